@@ -46,12 +46,16 @@ async function tryQuickStart(cwd, ...args) {
 
 async function checkEntries(folder) {
   const load = require('node:module').createRequire(path.join(folder, 'package.json'));
-  assert.throws(() => new (load('routing-controllers-jwt/sqlite').SqliteStore)('auth.db'), /npm install sqlite3/);
+  const openSqlite = () => new (load('routing-controllers-jwt/sqlite').SqliteStore)(path.join(folder, 'auth.db'));
+  if (process.getBuiltinModule('node:sqlite')) await openSqlite().close();
+  else assert.throws(openSqlite, /npm install sqlite3/);
+  const postgres = { url: `postgres://127.0.0.1:${await freePort()}/none` };
+  assert.throws(() => new (load('routing-controllers-jwt/postgres').PostgresStore)(postgres), /npm install pg/);
   const url = `redis://127.0.0.1:${await freePort()}`;
   assert.throws(() => new (load('routing-controllers-jwt/redis').RedisStore)({ url }), /npm install ioredis/);
 
   // Each entry's types must do without the optional peers, and ESM must see the very objects that CommonJS does.
-  const entries = ['', '/sqlite', '/redis', '/client', '/openapi', '/testing'].map(
+  const entries = ['', '/sqlite', '/postgres', '/redis', '/client', '/openapi', '/testing'].map(
     (entry) => `routing-controllers-jwt${entry}`,
   );
   fs.writeFileSync(

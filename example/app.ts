@@ -1,8 +1,9 @@
 import { validationMetadatasToSchemas } from 'class-validator-jsonschema';
 import Koa from 'koa';
 import { getMetadataArgsStorage, type RoutingControllersOptions, useContainer } from 'routing-controllers';
-import { JwtAuth } from 'routing-controllers-jwt';
+import { JwtAuth, type TokenStore } from 'routing-controllers-jwt';
 import { addAuthToSpec } from 'routing-controllers-jwt/openapi';
+import { PostgresStore } from 'routing-controllers-jwt/postgres';
 import { RedisStore } from 'routing-controllers-jwt/redis';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
 import { routingControllersToSpec } from 'routing-controllers-openapi';
@@ -18,7 +19,7 @@ import { WidgetController } from './widgets/widget-controller';
 export async function createApp(config: Config, database: Database): Promise<{ app: Koa; auth: JwtAuth }> {
   const auth = new JwtAuth({
     secret: config.readSecret(),
-    store: config.redisUrl ? new RedisStore({ url: config.redisUrl }) : new SqliteStore(config.databaseFile),
+    store: createStore(config),
     denyByDefault: true,
     routes: '/auth',
     header: { scheme: ['Bearer', ''] },
@@ -48,4 +49,10 @@ export async function createApp(config: Config, database: Database): Promise<{ a
   });
   app.use(pages({ '/openapi.json': addAuthToSpec(spec, auth), '/features.json': { sso: sso.length > 0 } }));
   return { app, auth };
+}
+
+function createStore({ redisUrl, databaseUrl, databaseFile }: Config): TokenStore {
+  if (redisUrl) return new RedisStore({ url: redisUrl });
+  if (databaseUrl) return new PostgresStore({ url: databaseUrl });
+  return new SqliteStore(databaseFile);
 }

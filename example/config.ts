@@ -12,6 +12,7 @@ export class Config {
   readonly dataDir = variable('DATA_DIR') ?? join(ROOT, 'data');
   readonly databaseFile = join(this.dataDir, 'example.db');
   readonly bcryptCost = wholeNumber('BCRYPT_COST', 12, 4, 20);
+  readonly databaseUrl = variable('DATABASE_URL');
   readonly redisUrl = variable('REDIS_URL');
   /** How many proxies stand in front of the app. */
   readonly proxies = wholeNumber('PROXIES', 0, 0, 10);

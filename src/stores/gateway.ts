@@ -30,9 +30,12 @@ export class StoreGateway {
   private readonly store: TokenStore;
   private readonly clock: CautiousClock;
   private readonly sweeper: Sweeper;
+  private readonly limitMs: number;
 
   constructor(settings: Settings) {
     this.store = settings.store === undefined ? new MemoryStore() : tokenStore(settings.store, 'store');
+    this.limitMs =
+      is.optional(is.integer(1, 60_000))(this.store.queueLimitMs, 'store.queueLimitMs') ?? STORE_DEADLINE_MS;
     this.store.useLogger?.(settings.logger);
     this.clock = new CautiousClock(settings);
     this.sweeper = new Sweeper(this.store, this.clock, settings.logger);
@@ -46,14 +49,14 @@ export class StoreGateway {
     let deadline: Deadline | undefined;
     try {
       const onProgress = (): void => {
-        if (deadline?.hasPassed) throw tooSlow();
+        if (deadline?.hasPassed) throw tooSlow(this.limitMs);
         deadline?.renew();
       };
       const result = this.store.worksInSteps ? operation(this.store, onProgress) : operation(this.store);
       // An answer that is already there needs no timer.
       if (!isThenable(result)) return result;
       return await new Promise<T>((resolve, reject) => {
-        deadline = new Deadline(STORE_DEADLINE_MS, () => reject(tooSlow()));
+        deadline = new Deadline(this.limitMs, () => reject(tooSlow(this.limitMs)));
         result.then(resolve, reject);
       });
     } catch (cause) {
@@ -85,6 +88,6 @@ function isThenable<T>(value: Awaitable<T>): value is Promise<T> {
   return typeof (value as Partial<Promise<T>> | undefined)?.then === 'function';
 }
 
-function tooSlow(): Error {
-  return new Error(`The store did not answer within ${STORE_DEADLINE_MS} ms`);
+function tooSlow(ms: number): Error {
+  return new Error(`The store did not answer within ${ms} ms`);
 }

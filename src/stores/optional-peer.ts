@@ -3,8 +3,13 @@ export function loadOptionalPeer<T>(name: string, neededBy: string, load: () => 
   try {
     return load();
   } catch (cause) {
-    const { code, message } = cause as NodeJS.ErrnoException;
-    if (code !== 'MODULE_NOT_FOUND' || !message.includes(`'${name}'`)) throw cause;
+    if (!isMissingPackage(cause, name)) throw cause;
     throw new Error(`${neededBy} needs the package "${name}". Install it: npm install ${name}`, { cause });
   }
+}
+
+/** False for a package that is there but broken, which must not be passed over in silence. */
+export function isMissingPackage(error: unknown, name: string): boolean {
+  const { code, message } = error as NodeJS.ErrnoException;
+  return code === 'MODULE_NOT_FOUND' && message.includes(`'${name}'`);
 }

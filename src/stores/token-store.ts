@@ -61,6 +61,8 @@ export interface TokenStore {
 
   /** Whether `listSessions` and `endAllSessions` are given `onProgress`. */
   readonly worksInSteps?: boolean;
+  /** In place of 1,500, for a store that reports an outage by itself but may keep a call waiting in a queue. */
+  readonly queueLimitMs?: number;
   /** For a store whose shards fail apart: `areRevoked` is then called with one query at a time. */
   readonly isSharded?: boolean;
   /** Called by the `JwtAuth` constructor. */

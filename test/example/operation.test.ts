@@ -2,9 +2,11 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import SwaggerParser from '@apidevtools/swagger-parser';
 import { expect } from 'chai';
+import { outcomeOf, times } from '../support/app';
 import { tempDir } from '../support/cleanup';
 import { runCommand, startExample } from '../support/example';
 import { freePort } from '../support/http';
+import { postgresUrl, query } from '../support/postgres';
 
 describe('running the example', () => {
   it('honours PORT on loopback, stops cleanly, and keeps its secret and sessions', async () => {
@@ -18,6 +20,29 @@ describe('running the example', () => {
     expect([(await second.get('/me', { token: login.token })).status, (await second.refresh(login)).status]).to.eql([
       200, 200,
     ]);
+  });
+
+  it('keeps its sessions in PostgreSQL when DATABASE_URL is set', async function () {
+    const example = await startExample({ DATABASE_URL: await postgresUrl(this) });
+    const { body } = await example.refresh(await example.register());
+    expect(await query(example.env.DATABASE_URL, 'SELECT FROM rcjwt_sessions')).to.have.length(1);
+    await example.post('/auth/logout', { token: body.access_token });
+    expect(outcomeOf(await example.get('/me', { token: body.access_token }))).to.equal('401 TOKEN_REVOKED');
+    expect(await example.kill('SIGTERM')).to.eql([0, null]);
+  });
+
+  it('takes 40 logins at once, and serves a signed-in user ahead of their hashes', async () => {
+    const example = await startExample({ BCRYPT_COST: '10' });
+    const [{ token }] = await times(40, (index) => example.register(`user${index}@example.com`));
+    const statuses = [];
+    const logins = Array.from({ length: 40 }, async (_, index) => {
+      statuses.push((await example.logIn(`user${index}@example.com`)).status);
+    });
+    await Promise.race(logins);
+    expect((await example.get('/me', { token })).status).to.equal(200);
+    expect(statuses.length, 'logins answered first').to.be.below(20);
+    await Promise.all(logins);
+    expect(statuses).to.eql(Array(40).fill(200));
   });
 
   it('refuses to start in production without JWT_SECRET, or with a bad setting', () => {

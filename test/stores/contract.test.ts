@@ -37,9 +37,9 @@ describe('the store contract', () => {
     expect(results.filter(({ status }) => status === 'rejected')).to.have.length(2);
   });
 
-  for (const name of ['memory', 'sqlite']) {
-    it(`drops expired records unaided, on ${name}`, async () => {
-      const store = STORES[name]();
+  for (const name of ['memory', 'sqlite', 'postgres']) {
+    it(`drops expired records unaided, on ${name}`, async function () {
+      const store = await STORES[name](this);
       const owners = new Set();
       const { createSession } = store;
       store.createSession = (session) => (owners.add(session.owner), createSession.call(store, session));

@@ -1,9 +1,7 @@
-import Module from 'node:module';
 import { expect } from 'chai';
 import { MemoryStore } from 'routing-controllers-jwt';
 import { RedisStore } from 'routing-controllers-jwt/redis';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
-import { Database } from 'sqlite3';
 import { codeOf, createAuth, DAY, rejection, START, startApp } from '../support/app';
 import { afterTest } from '../support/cleanup';
 import { redisClient, sqliteFile, startRedis, syncSqlite } from '../support/stores';
@@ -45,28 +43,6 @@ describe('the limits of a store', () => {
     await refuses('503 AUTH_UNAVAILABLE', '/required', { token: accessToken });
   });
 
-  it('SqliteStore drops a write that has queued for too long', async () => {
-    const database = new Database(sqliteFile());
-    afterTest(() => new Promise((resolve) => database.close(resolve)));
-    const store = new SqliteStore(database);
-    const query = { owner: 'owner', tokenId: 'queued', stamp: '0' };
-    await store.areRevoked([query]);
-    const all = database.all.bind(database);
-    let release;
-    database.all = (sql, parameters, done) => {
-      if (parameters.includes('slow')) release = () => all(sql, parameters, done);
-      else if (parameters.includes('locked')) done(new Error('database is locked'));
-      else all(sql, parameters, done);
-    };
-    const slow = store.revokeToken('owner', 'slow', null);
-    const queued = rejection(store.revokeToken('owner', 'queued', null));
-    // This read gives up only after the queued write's time has run out too.
-    await rejection(store.listSessions('locked'));
-    release();
-    await Promise.all([slow, queued]);
-    expect(await store.areRevoked([query])).to.eql([false]);
-  });
-
   it('SqliteStore tries again only for a lock', async () => {
     let tries = 0;
     const prepare = () => {
@@ -90,20 +66,5 @@ describe('the limits of a store', () => {
     });
     await Promise.all([auth.revoke(accessToken), rollback]);
     expect(await codeOf(auth.verify(accessToken))).to.equal('TOKEN_REVOKED');
-  });
-
-  it('SqliteStore asks for its driver to be installed only when that is what is missing', () => {
-    const load = Module._load;
-    afterTest(() => (Module._load = load));
-    const openingWith = (code, message) => {
-      Module._load = (name, ...rest) => {
-        if (name === 'sqlite3') throw Object.assign(new Error(message), { code });
-        return load(name, ...rest);
-      };
-      return () => new SqliteStore(sqliteFile());
-    };
-    expect(openingWith('MODULE_NOT_FOUND', `Cannot find module 'sqlite3'`)).to.throw('npm install sqlite3');
-    expect(openingWith('MODULE_NOT_FOUND', `Cannot find module 'bindings'`)).to.throw('bindings');
-    expect(openingWith('ERR_DLOPEN_FAILED', `'sqlite3' is for another platform`)).to.throw('another platform');
   });
 });

@@ -1,10 +1,13 @@
 import { expect } from 'chai';
 import { outcomeOf, times } from '../support/app';
+import { postgresUrl, startPgBouncer } from '../support/postgres';
 import { startWorker } from '../support/processes';
 import { sqliteFile, startRedis } from '../support/stores';
 
 const SHARED = {
   sqlite: () => ({ file: sqliteFile() }),
+  postgres: async (test) => ({ url: await postgresUrl(test) }),
+  'postgres behind PgBouncer': async (test) => ({ url: await startPgBouncer(test, await postgresUrl(test)) }),
   redis: async (test) => ({ url: (await startRedis(test)).url }),
 };
 

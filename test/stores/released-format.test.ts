@@ -1,16 +1,26 @@
 import { expect } from 'chai';
+import { PostgresStore } from 'routing-controllers-jwt/postgres';
 import { RedisStore } from 'routing-controllers-jwt/redis';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
-import { codeOf, createAuth } from '../support/app';
+import { codeOf, createAuth, HOUR, START } from '../support/app';
+import { postgresUrl, query } from '../support/postgres';
 import { redisClient, sqliteFile, startRedis, syncSqlite } from '../support/stores';
-// What format version 1 wrote, and the tokens that go with it. Users hold such data: never change this file.
-import released from './format-1.json';
+// What format version 1 wrote, and the tokens that go with it. Users hold such data: never change these files.
+import postgres from './format-1-postgres.json';
+import others from './format-1.json';
+
+const released = { ...others, postgres };
 
 const RESTORE = {
   async sqlite() {
     const handle = await syncSqlite(sqliteFile());
     handle.exec(released.sqlite.contents.join(';\n'));
     return new SqliteStore(handle);
+  },
+  async postgres(test) {
+    const url = await postgresUrl(test);
+    await query(url, postgres.contents.join(';\n'));
+    return new PostgresStore({ url });
   },
   async redis(test) {
     const client = redisClient((await startRedis(test)).url);
@@ -35,4 +45,14 @@ describe('format version 1', () => {
       expect(await codeOf(auth.verify(next.accessToken))).to.equal('TOKEN_REVOKED');
     });
   }
+
+  it('still gives a session’s optional members their meaning, and keeps its counters', async function () {
+    const store = await RESTORE.postgres(this);
+    expect((await store.addAttempt('counter', HOUR, START)).count).to.equal(2);
+    // Only `unsent` and `alsoWithoutIssuer` let a server with no grace and no issuer take this token.
+    const { auth, clock } = createAuth({ store });
+    clock.advance(HOUR);
+    const { accessToken } = await auth.sessions.refresh(postgres.unanswered.refreshToken);
+    expect((await auth.verify(accessToken)).identity).to.equal('eve');
+  });
 });

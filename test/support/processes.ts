@@ -5,11 +5,16 @@ import { afterTest } from './cleanup';
 import { clientFor } from './http';
 
 /** Starts a program and waits until it prints `ready`. It is killed after the test. */
-export async function startProcess(command, args, ready, options = {}) {
+export async function startProcess(
+  command,
+  args,
+  ready,
+  { cleanUpBy = afterTest, stopSignal = 'SIGKILL', ...options } = {},
+) {
   const child = spawn(command, args, options);
   const exited = once(child, 'exit');
-  const kill = (signal = 'SIGKILL') => (child.kill(signal), exited);
-  afterTest(kill);
+  const kill = (signal = stopSignal) => (child.kill(signal), exited);
+  cleanUpBy(kill);
   let output = '';
   const match = await new Promise((resolve, reject) => {
     for (const stream of [child.stdout, child.stderr]) {

@@ -4,10 +4,12 @@ import { join } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { Redis } from 'ioredis';
 import { MemoryStore } from 'routing-controllers-jwt';
+import { PostgresStore } from 'routing-controllers-jwt/postgres';
 import { RedisStore } from 'routing-controllers-jwt/redis';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
 import { afterTest, tempDir } from './cleanup';
 import { freePort } from './http';
+import { postgresUrl } from './postgres';
 import { needProgram, startProcess } from './processes';
 
 export async function startRedis(test, { args = [], port = 0, dir = tempDir() } = {}) {
@@ -40,6 +42,7 @@ export const STORES = {
   memory: () => new MemoryStore(),
   sqlite: () => new SqliteStore(sqliteFile()),
   'a synchronous SQLite handle': async () => new SqliteStore(await syncSqlite(sqliteFile())),
+  postgres: async (test) => new PostgresStore({ url: await postgresUrl(test) }),
   redis: async (test) => new RedisStore({ url: (await startRedis(test)).url }),
 };
 

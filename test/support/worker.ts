@@ -1,6 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import Router from '@koa/router';
 import { JwtAuth } from 'routing-controllers-jwt';
+import { PostgresStore } from 'routing-controllers-jwt/postgres';
 import { RedisStore } from 'routing-controllers-jwt/redis';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
 import Koa from 'koa';
@@ -11,7 +12,8 @@ import { Authenticator, SECRET } from './app';
 const { file, url, options, loginDelay } = JSON.parse(process.argv[2]);
 const slow = { authenticate: (body) => pause(loginDelay, body).then(Authenticator.authenticate) };
 Container.set(lib.Authenticator, loginDelay ? slow : Authenticator);
-const auth = new JwtAuth({ secret: SECRET, store: url ? new RedisStore({ url }) : new SqliteStore(file), ...options });
+const store = file ? new SqliteStore(file) : new (url.startsWith('redis') ? RedisStore : PostgresStore)({ url });
+const auth = new JwtAuth({ secret: SECRET, store, ...options });
 
 const router = new Router();
 for (const name of ['login', 'refresh', 'logout']) router.post(`/${name}`, auth.handlers[name]);

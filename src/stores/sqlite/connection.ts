@@ -1,69 +1,57 @@
-import { Deadline, pause } from '../../timers';
-import { STORE_PATIENCE_MS } from '../token-store';
-import type { Driver, SqlValue } from './driver';
-import { prepareSchema, type Query } from './schema';
+import { describeError } from '../../errors';
+import { LockedError, RejectedError, type Row, type SqlDatabase, type Statements } from '../sql/database';
+import { tooBusy } from '../sql/queue';
+import { UnansweredError } from '../token-store';
+import type { Driver } from './driver';
+import { prepareSchema } from './schema';
+import { STATEMENTS, SWEEP_STEP } from './statements';
 
-const RETRY_PAUSE_MS = 5;
-
-/** Runs statements once the schema is ready, and waits out other processes' locks for a bounded time. */
-export class Connection {
+/** Runs statements once the schema is ready. */
+export class Connection implements SqlDatabase {
+  readonly statements: Statements = STATEMENTS;
+  readonly sweepStep: number = SWEEP_STEP;
+  readonly readLanes: number = 1;
   private schema: Promise<void> | undefined;
   private lastWrite: Promise<unknown> = Promise.resolve();
-  isClosed = false;
 
   constructor(private readonly driver: Driver) {}
 
-  read<Row>(sql: string, ...parameters: SqlValue[]): Promise<Row[]> {
-    return this.patiently((query) => query<Row>(sql, ...parameters));
+  async read(sql: string, rows: readonly Row[]): Promise<Row[]> {
+    await this.ready();
+    return this.run(sql, rows);
   }
 
-  /** Writes queue here rather than in the driver, where they could not be called off and would hold up reads. */
-  write<Row>(sql: string, ...parameters: SqlValue[]): Promise<Row[]> {
-    return this.patiently((query, deadline) => {
-      const result = this.lastWrite.then(() => {
-        if (deadline.hasPassed) throw new Error('The SQLite database is locked or too busy');
-        return query<Row>(sql, ...parameters);
-      });
-      this.lastWrite = result.catch(() => undefined);
-      return result;
-    });
+  /** Writes take turns here. In the driver they could not be called off, and each would hold a thread. */
+  async write(sql: string, rows: readonly Row[], isWanted: () => boolean): Promise<Row[]> {
+    await this.ready();
+    const result = this.lastWrite.then(() => (isWanted() ? this.run(sql, rows) : Promise.reject(tooBusy())));
+    this.lastWrite = result.catch(() => undefined);
+    return result;
   }
 
-  async close(): Promise<void> {
-    await this.lastWrite;
-    this.isClosed = true;
-    await this.driver.close();
+  close(): Promise<void> {
+    return this.driver.close();
   }
 
-  private async patiently<T>(work: (query: Query, deadline: Deadline) => Promise<T>): Promise<T> {
-    const deadline = new Deadline(STORE_PATIENCE_MS);
-    try {
-      const query = this.queryUntil(deadline);
-      await this.ready(query);
-      return await work(query, deadline);
-    } finally {
-      deadline.cancel();
-    }
-  }
-
-  private ready(query: Query): Promise<void> {
-    return (this.schema ??= prepareSchema(query).catch((error: unknown) => {
+  private ready(): Promise<void> {
+    return (this.schema ??= prepareSchema(this.driver).catch((error: unknown) => {
       this.schema = undefined;
-      throw error;
+      throw asLock(error) ?? error;
     }));
   }
 
-  private queryUntil(deadline: Deadline): Query {
-    return async <Row>(sql: string, ...parameters: SqlValue[]): Promise<Row[]> => {
-      for (;;) {
-        if (this.isClosed) throw new Error('The SqliteStore is closed');
-        try {
-          return (await this.driver.all(sql, parameters)) as Row[];
-        } catch (error) {
-          if (!/\bis locked\b/.test(String(error)) || deadline.hasPassed) throw error;
-          await pause(RETRY_PAUSE_MS);
-        }
-      }
-    };
+  private async run(sql: string, rows: readonly Row[]): Promise<Row[]> {
+    let found;
+    try {
+      found = (await this.driver.all(sql, [JSON.stringify(rows)])) as { json: string }[];
+    } catch (error) {
+      throw error instanceof UnansweredError ? error : (asLock(error) ?? new RejectedError(describeError(error)));
+    }
+    return found.map(({ json }) => JSON.parse(json) as Row);
   }
+}
+
+function asLock(error: unknown): LockedError | undefined {
+  const message = describeError(error);
+  return /\bis locked\b/.test(message) ? new LockedError(message) : undefined;
 }

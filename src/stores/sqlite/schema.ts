@@ -1,7 +1,7 @@
 import { assertKnownFormat, FORMAT_VERSION } from '../format';
-import type { SqlValue } from './driver';
+import type { Driver } from './driver';
 
-export type Query = <Row>(sql: string, ...parameters: SqlValue[]) => Promise<Row[]>;
+type Query = <Row>(sql: string) => Promise<Row[]>;
 
 // Each statement can be repeated, so processes may start together and a crash halfway does no harm.
 const SCHEMA = [
@@ -27,7 +27,8 @@ const SCHEMA = [
   `INSERT OR IGNORE INTO rcjwt_version VALUES (${FORMAT_VERSION})`,
 ];
 
-export async function prepareSchema(query: Query): Promise<void> {
+export async function prepareSchema(driver: Driver): Promise<void> {
+  const query: Query = <Row>(sql: string) => driver.all(sql, []) as Promise<Row[]>;
   await assertRecentSqlite(query);
   const version = await storedVersion(query);
   if (version !== undefined) assertKnownFormat('The SQLite database', version);

@@ -1,14 +1,15 @@
 import type * as Sqlite3 from 'sqlite3';
-import { loadOptionalPeer } from '../optional-peer';
-import { BUSY_TIMEOUT_MS, type Driver, insideAppTransaction, type SqlValue, TRANSACTION_PROBE } from './driver';
+import { UnansweredError } from '../token-store';
+import { BUSY_TIMEOUT_MS, type Driver, insideAppTransaction, TRANSACTION_PROBE } from './driver';
 
 /** On a sqlite3 database that the app opened, and may have a transaction on. */
 export function sharedDriver(database: Sqlite3.Database): Driver {
   const probe = (): Promise<Error | null> => new Promise((resolve) => database.exec(TRANSACTION_PROBE, resolve));
   // The app's transaction sees the file as it was, without other processes' logouts. A second connection sees it as it is.
   const { filename = '' } = database as { filename?: string };
-  const isFile = filename !== '' && !/:memory:|mode=memory/.test(filename);
-  const reader = isFile ? fileDriver(filename, database.constructor as typeof Sqlite3.Database) : undefined;
+  const reader = isFile(filename)
+    ? ownConnection(filename, database.constructor as typeof Sqlite3.Database)
+    : undefined;
   return {
     async all(sql, parameters) {
       const refusal = await probe();
@@ -19,20 +20,26 @@ export function sharedDriver(database: Sqlite3.Database): Driver {
       let steps!: [Promise<Error | null>, Promise<unknown[]>, Promise<Error | null>];
       database.serialize(() => (steps = [probe(), query(database, sql, parameters), probe()]));
       const [before, rows, after] = await Promise.all(steps);
-      if (before ?? after) throw new Error(`The app began a transaction during a write. Give SqliteStore a path`);
+      if (before ?? after)
+        throw new UnansweredError(`The app began a transaction during a write. Give SqliteStore a path`);
       return rows;
     },
     close: async () => reader?.close(),
   };
 }
 
-function installedDatabase(): typeof Sqlite3.Database {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer, loaded on demand
-  return loadOptionalPeer('sqlite3', 'SqliteStore', () => require('sqlite3') as typeof Sqlite3).Database;
+/** On connections of the store's own. Reads have their own, so that no check waits for the disk behind a write. */
+export function fileDriver(path: string, Database: typeof Sqlite3.Database): Driver {
+  const writer = ownConnection(path, Database);
+  if (!isFile(path)) return writer;
+  const reader = ownConnection(path, Database);
+  return {
+    all: (sql, parameters) => (isSelect(sql) ? reader : writer).all(sql, parameters),
+    close: () => reader.close().then(() => writer.close()),
+  };
 }
 
-/** On a connection of the store's own. */
-export function fileDriver(path: string, Database = installedDatabase()): Driver {
+function ownConnection(path: string, Database: typeof Sqlite3.Database): Driver {
   let opening: Promise<Sqlite3.Database> | undefined;
   const open = (): Promise<Sqlite3.Database> =>
     new Promise((resolve, reject) => {
@@ -45,34 +52,30 @@ export function fileDriver(path: string, Database = installedDatabase()): Driver
         resolve(database);
       });
     });
-  const selects = new Map<string, Promise<Sqlite3.Statement>>();
-  const discard = async (sql: string): Promise<void> => {
-    const pending = selects.get(sql);
-    selects.delete(sql);
-    const statement = await pending?.catch(() => undefined);
-    if (statement) await new Promise((resolve) => statement.finalize(resolve));
+  // Preparing a statement costs more than running it, and takes a turn on a thread too.
+  const statements = new Map<string, Promise<Sqlite3.Statement>>();
+  const keep = (database: Sqlite3.Database, sql: string): Promise<Sqlite3.Statement> => {
+    const statement = prepare(database, sql);
+    statements.set(sql, statement);
+    statement.catch(() => statements.delete(sql));
+    return statement;
   };
   return {
     async all(sql, parameters) {
       const database = await (opening ??= open());
-      if (!isSelect(sql)) return query(database, sql, parameters);
-      // Preparing the revocation check costs more than running it.
-      if (!selects.has(sql)) selects.set(sql, prepare(database, sql));
-      try {
-        return await rowsOf(await selects.get(sql)!, parameters);
-      } catch (error) {
-        // sqlite3 does not reset a statement that failed, so it might go on holding a lock.
-        void discard(sql);
-        throw error;
-      }
+      if (parameters.length === 0) return query(database, sql, parameters);
+      return rowsOf(await (statements.get(sql) ?? keep(database, sql)), parameters);
     },
     async close() {
       const database = await opening?.catch(() => undefined);
-      opening = undefined;
-      await Promise.all([...selects.keys()].map(discard));
+      await Promise.allSettled([...statements.values()].map((statement) => statement.then(finalize)));
       if (database) await new Promise((resolve) => database.close(resolve));
     },
   };
+}
+
+function finalize(statement: Sqlite3.Statement): Promise<unknown> {
+  return new Promise((resolve) => statement.finalize(resolve));
 }
 
 function prepare(database: Sqlite3.Database, sql: string): Promise<Sqlite3.Statement> {
@@ -81,17 +84,22 @@ function prepare(database: Sqlite3.Database, sql: string): Promise<Sqlite3.State
   });
 }
 
-function rowsOf(statement: Sqlite3.Statement, parameters: SqlValue[]): Promise<unknown[]> {
+function rowsOf(statement: Sqlite3.Statement, parameters: string[]): Promise<unknown[]> {
   return new Promise((resolve, reject) => {
-    statement.all(parameters, (error, rows) => (error ? reject(error) : resolve(rows)));
+    // sqlite3 does not reset a statement that failed, so it might go on holding a lock.
+    statement.all(parameters, (error, rows) => (error ? statement.reset(() => reject(error)) : resolve(rows)));
   });
+}
+
+function isFile(path: string): boolean {
+  return path !== '' && !/:memory:|mode=memory/.test(path);
 }
 
 function isSelect(sql: string): boolean {
   return /^\s*SELECT/.test(sql);
 }
 
-function query(database: Sqlite3.Database, sql: string, parameters: SqlValue[]): Promise<unknown[]> {
+function query(database: Sqlite3.Database, sql: string, parameters: string[]): Promise<unknown[]> {
   return new Promise((resolve, reject) => {
     database.all(sql, parameters, (error, rows) => (error ? reject(error) : resolve(rows)));
   });

@@ -1,4 +1,4 @@
-import { BUSY_TIMEOUT_MS, type Driver, insideAppTransaction, type SqlValue, TRANSACTION_PROBE } from './driver';
+import { BUSY_TIMEOUT_MS, type Driver, insideAppTransaction, TRANSACTION_PROBE } from './driver';
 
 /** A database of `node:sqlite` or better-sqlite3. */
 export interface SyncDatabase {
@@ -10,23 +10,44 @@ export interface SyncDatabase {
 interface SyncStatement {
   /** better-sqlite3 refuses `all` on a statement that returns no rows. */
   reader?: boolean;
-  all(...parameters: SqlValue[]): unknown[];
-  run(...parameters: SqlValue[]): unknown;
+  all(...parameters: string[]): unknown[];
+  run(...parameters: string[]): unknown;
   safeIntegers?(isOn: boolean): unknown;
   setReadBigInts?(isOn: boolean): unknown;
   setReturnArrays?(isOn: boolean): unknown;
 }
 
-export function syncDriver(database: SyncDatabase): Driver {
-  const statements = new Map<string, SyncStatement>();
-  const execute = (sql: string, parameters: SqlValue[] = []): unknown[] => {
-    const statement = statements.get(sql) ?? withPlainRows(database.prepare(sql));
-    // A pragma takes effect when it is prepared, so it cannot be kept.
-    if (!sql.startsWith('PRAGMA')) statements.set(sql, statement);
-    if (statement.reader !== false) return statement.all(...parameters);
-    statement.run(...parameters);
-    return [];
+/** The database class of either library. */
+export type SyncLibrary = new (path: string) => SyncDatabase & { close(): unknown };
+
+type Execute = (sql: string, parameters?: string[]) => unknown[];
+
+/** On a connection of the store's own. */
+export function syncFileDriver(path: string, Library: SyncLibrary): Driver {
+  let opened: { database: InstanceType<SyncLibrary>; execute: Execute } | undefined;
+  const open = (): NonNullable<typeof opened> => {
+    let database;
+    try {
+      database = new Library(path);
+      const execute = executorFor(database);
+      execute(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
+      // better-sqlite3 is built not to wait for the disk in WAL mode.
+      execute('PRAGMA synchronous = FULL');
+      return { database, execute };
+    } catch (cause) {
+      database?.close();
+      throw new Error(`Cannot open ${path}`, { cause });
+    }
   };
+  return {
+    all: async (sql, parameters) => (opened ??= open()).execute(sql, parameters),
+    close: async () => void opened?.database.close(),
+  };
+}
+
+/** On a database that the app opened, and may have a transaction on. */
+export function sharedSyncDriver(database: SyncDatabase): Driver {
+  const execute = executorFor(database);
   // node:sqlite before Node 22.16 does not say.
   const probeForTransaction = (): boolean => {
     try {
@@ -50,6 +71,18 @@ export function syncDriver(database: SyncDatabase): Driver {
     },
     // The app closes what the app opened.
     async close() {},
+  };
+}
+
+function executorFor(database: SyncDatabase): Execute {
+  const statements = new Map<string, SyncStatement>();
+  return (sql, parameters = []) => {
+    const statement = statements.get(sql) ?? withPlainRows(database.prepare(sql));
+    // A pragma takes effect when it is prepared, so it cannot be kept.
+    if (!sql.startsWith('PRAGMA')) statements.set(sql, statement);
+    if (statement.reader !== false) return statement.all(...parameters);
+    statement.run(...parameters);
+    return [];
   };
 }
 

@@ -1,0 +1,174 @@
+import { describeError } from '../../errors';
+import { Deadline, pause } from '../../timers';
+import { RejectedError, type Row, type SqlDatabase, type Statements } from '../sql/database';
+import { tooBusy } from '../sql/queue';
+import { STORE_DEADLINE_MS, STORE_PATIENCE_MS, UnansweredError } from '../token-store';
+import { Lease, type Query, SilenceError, Watch } from './lease';
+import { openPool, type PostgresPool } from './pool';
+import { prepareSchema, tablesIn } from './schema';
+import { statementsFor, SWEEP_STEP } from './statements';
+
+/** A process that stalls in a transaction loses its locks before another process tires of waiting for them. */
+const IDLE_TRANSACTION_MS = 750;
+/** Creating the tables goes on after the first callers have had their 503. */
+const SET_UP_MS = 5000;
+const RETRY_PAUSE_MS = 40;
+
+// SQLSTATE codes, from Appendix A of the PostgreSQL manual.
+/** Bad data, a constraint, a size limit, a trigger's exception. */
+const FAULT_OF_A_ROW = /^(22|23|54|P0)/;
+/** A lost connection, a shutdown, too many connections, a conflict, a former primary, our idle limit. */
+const WORTH_ANOTHER_TRY = /^(08|57P|53300|40001|40P01|25006|25P03)/;
+const IDLE_TOO_LONG = '25P03';
+
+/** Runs statements once the schema is ready. It keeps no state in a session, so it works behind PgBouncer. */
+export class Connection implements SqlDatabase {
+  readonly statements: Statements;
+  readonly sweepStep: number = SWEEP_STEP;
+  readonly readLanes: number = 2;
+  readonly text: SqlDatabase['text'] = { encode: toAscii, decode: fromAscii };
+  private readonly pool: PostgresPool;
+  private readonly endPool: (() => Promise<void>) | undefined;
+  private setUp: Promise<void> | undefined;
+  private isSetUp = false;
+  private hasReadFailed = false;
+  /** The pool has dropped the connection already. With no listener, its error would end the process. */
+  private readonly onIdleError = (): void => undefined;
+
+  constructor(
+    source: string | PostgresPool,
+    private readonly schema: string,
+  ) {
+    const own = typeof source === 'string' ? openPool(source) : undefined;
+    this.pool = own ?? (source as PostgresPool);
+    this.endPool = own && (() => own.end());
+    this.pool.on('error', this.onIdleError);
+    this.statements = statementsFor(tablesIn(schema));
+  }
+
+  /**
+   * Usually one round trip. After a failure the server is given a time limit too, since a read that waits for a locked
+   * table holds its connection even after we hang up, and those would add up to the server's limit.
+   */
+  async read(sql: string, rows: readonly Row[]): Promise<Row[]> {
+    const select = (query: Query): Promise<string[]> => query(sql, JSON.stringify(rows));
+    try {
+      const found = await this.run((lease) => (this.hasReadFailed ? transact(lease, select) : select(lease.query)));
+      this.hasReadFailed = false;
+      return found;
+    } catch (error) {
+      this.hasReadFailed = true;
+      throw error;
+    }
+  }
+
+  /** In a transaction, because a frozen server would carry out a lone statement when it wakes, long after its 503. */
+  write(sql: string, rows: readonly Row[], isWanted: () => boolean): Promise<Row[]> {
+    return this.run((lease) =>
+      transact(lease, async (query) => {
+        const found = await query(sql, JSON.stringify(rows));
+        if (!isWanted()) throw tooBusy();
+        return found;
+      }),
+    );
+  }
+
+  async close(): Promise<void> {
+    if (this.endPool) await this.endPool();
+    else this.pool.off('error', this.onIdleError);
+  }
+
+  private async run(work: (lease: Lease) => Promise<string[]>): Promise<Row[]> {
+    const watch = new Watch(STORE_DEADLINE_MS);
+    try {
+      if (!this.isSetUp) await watch.wait((this.setUp ??= this.prepare()));
+      return (await this.withRetries(watch, work)).map((json) => JSON.parse(json) as Row);
+    } finally {
+      watch.stop();
+    }
+  }
+
+  private async prepare(): Promise<void> {
+    const watch = new Watch(SET_UP_MS);
+    try {
+      await this.withRetries(watch, (lease) =>
+        transact(lease, (query) => prepareSchema(query, this.schema), SET_UP_MS),
+      );
+      this.isSetUp = true;
+    } finally {
+      this.setUp = undefined;
+      watch.stop();
+    }
+  }
+
+  private async withRetries<T>(watch: Watch, work: (lease: Lease) => Promise<T>): Promise<T> {
+    const patience = new Deadline(STORE_PATIENCE_MS);
+    try {
+      for (;;) {
+        let lease;
+        try {
+          lease = await Lease.from(this.pool, watch);
+          const result = await work(lease);
+          lease.release();
+          return result;
+        } catch (error) {
+          if (lease && FAULT_OF_A_ROW.test(sqlStateOf(error) ?? '')) throw await rejection(lease, error);
+          lease?.destroy();
+          if (patience.hasPassed || !isWorthAnotherTry(error, lease)) throw withMessageAlone(error);
+        }
+        await pause(RETRY_PAUSE_MS);
+      }
+    } finally {
+      patience.cancel();
+    }
+  }
+}
+
+async function transact<T>(lease: Lease, work: (query: Query) => Promise<T>, limitMs = STORE_PATIENCE_MS): Promise<T> {
+  await lease.query(`
+    BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL statement_timeout = ${limitMs};
+    SET LOCAL idle_in_transaction_session_timeout = ${IDLE_TRANSACTION_MS};
+    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`);
+  const result = await work(lease.query);
+  if (lease.lostBy) throw lease.lostBy;
+  await lease.query('COMMIT').catch((error: unknown) => {
+    if (sqlStateOf(error) === IDLE_TOO_LONG) throw error;
+    throw new UnansweredError(`PostgreSQL did not confirm a commit: ${describeError(error)}`);
+  });
+  return result;
+}
+
+/** The connection is sound, and the search for the row at fault will need it. */
+async function rejection(lease: Lease, error: unknown): Promise<RejectedError> {
+  await lease.query('ROLLBACK').then(
+    () => lease.release(),
+    () => lease.destroy(),
+  );
+  return new RejectedError(describeError(error));
+}
+
+function isWorthAnotherTry(error: unknown, lease: Lease | undefined): boolean {
+  if (error instanceof SilenceError || error instanceof UnansweredError) return false;
+  const state = sqlStateOf(error);
+  return state === undefined ? !lease || lease.lostBy !== undefined : WORTH_ANOTHER_TRY.test(state);
+}
+
+function sqlStateOf(error: unknown): string | undefined {
+  const { severity, code } = error as { severity?: string; code?: string };
+  return severity === undefined ? undefined : code;
+}
+
+/** pg attaches the failed row, or the client with its password, and the error reaches the app's `failure` listeners. */
+function withMessageAlone(error: unknown): Error {
+  return error instanceof UnansweredError ? error : new Error(describeError(error));
+}
+
+/** A database's encoding may lack a character, and none can hold NUL. */
+function toAscii(text: string): string {
+  return text.replace(/[^ -~]|%/g, (unit) => `%${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+function fromAscii(stored: string): string {
+  return stored.replace(/%([\da-f]{4})/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
+}

@@ -1,0 +1,32 @@
+import type * as Pg from 'pg';
+import { describeError } from '../../errors';
+import { loadOptionalPeer } from '../optional-peer';
+
+/** A `Pool` of pg. */
+export interface PostgresPool {
+  readonly totalCount: number;
+  connect(): Promise<unknown>;
+  on(event: 'error', listener: (error: Error) => void): unknown;
+  off(event: 'error', listener: (error: Error) => void): unknown;
+}
+
+export function openPool(connectionString: string): PostgresPool & { end(): Promise<void> } {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer, loaded on demand
+  const { Client, Pool } = loadOptionalPeer('pg', 'PostgresStore', () => require('pg') as typeof Pg);
+  try {
+    // A pool reads its URL only when it connects.
+    new Client({ connectionString });
+  } catch (error) {
+    // eslint-disable-next-line preserve-caught-error -- the cause may hold the URL, and so the password
+    throw new TypeError(`Option "url" cannot be used: ${describeError(error)}. Is its password percent-encoded?`);
+  }
+  return new Pool({
+    connectionString,
+    fallback_application_name: 'routing-controllers-jwt',
+    // Longer than a request waits, so that a server which is slow to wake serves the next one.
+    connectionTimeoutMillis: 5000,
+    // Longer than between two sweeps, and shorter than the time after which gateways drop a silent connection.
+    idleTimeoutMillis: 90_000,
+    allowExitOnIdle: true,
+  });
+}

@@ -1,0 +1,126 @@
+import type { AttemptCount, RevocationQuery } from '../token-store';
+import { LockedError, type Row, type SqlDatabase } from './database';
+import { Queue } from './queue';
+
+/** Each may hold `SESSIONS_PER_STEP` sessions. */
+const PAGES_PER_BATCH = 20;
+
+export type Queues = {
+  checks: Queue<readonly RevocationQuery[], boolean[]>;
+  sessions: Queue<Row, Row | undefined>;
+  pages: Queue<Row, Row[]>;
+  creations: Queue<Row, void>;
+  replacements: Queue<Row, boolean>;
+  endings: Queue<Row, boolean>;
+  revocations: Queue<Row, void>;
+  attempts: Queue<readonly [key: string, now: number, resetAt: number], AttemptCount>;
+  removals: Queue<readonly [key: string, count: number], void>;
+  sweeps: Queue<readonly [sql: string, now: number], number>;
+};
+
+/** A queue for each statement, which turns its calls into rows and the rows that come back into results. */
+export function createQueues(database: SqlDatabase): Queues {
+  const { statements, readLanes: lanes } = database;
+
+  const conditionalWrites = (sql: string): Queue<Row, boolean> =>
+    new Queue({
+      keyOf: sessionKey,
+      async run(rows, isWanted) {
+        const matched = byKey(await database.write(sql, rows, isWanted), sessionKey);
+        return rows.map((row) => {
+          const match = matched.get(sessionKey(row));
+          return match !== undefined && (Boolean(match[2]) || new LockedError('The session is locked'));
+        });
+      },
+    });
+
+  const plainWrites = (sql: string, keyOf?: (row: Row) => string): Queue<Row, void> =>
+    new Queue({
+      keyOf,
+      run: (rows, isWanted) => database.write(sql, rows, isWanted).then(() => []),
+    });
+
+  return {
+    checks: new Queue({
+      lanes,
+      isGathered: true,
+      async run(lists) {
+        const rows: Row[] = [];
+        for (const queries of lists) {
+          for (const { owner, tokenId, sessionId, stamp } of queries) rows.push([owner, tokenId, sessionId, stamp]);
+        }
+        const revoked = new Set((await database.read(statements.findRevoked, rows)).map(([index]) => index));
+        let index = 0;
+        return lists.map((queries) => queries.map(() => revoked.has(index++)));
+      },
+    }),
+
+    sessions: new Queue({
+      lanes,
+      async run(keys) {
+        const found = byKey(await database.read(statements.findSessions, keys), sessionKey);
+        return keys.map((key) => found.get(sessionKey(key)));
+      },
+    }),
+
+    pages: new Queue({
+      maxBatch: PAGES_PER_BATCH,
+      async run(starts) {
+        const pages = starts.map((): Row[] => []);
+        for (const [index, ...session] of await database.read(statements.findPages, starts)) {
+          pages[index as number]!.push(session);
+        }
+        return pages;
+      },
+    }),
+
+    creations: plainWrites(statements.createSessions),
+    replacements: conditionalWrites(statements.replaceSessions),
+    endings: conditionalWrites(statements.endSessions),
+    revocations: plainWrites(statements.revoke, ([owner, kind, id]) => `${owner} ${kind} ${id}`),
+
+    // The logins of one address share a counter, so a batch adds them as one sum.
+    attempts: new Queue({
+      async run(attempts, isWanted) {
+        const sums = new Map<string, [string, number, number, number]>();
+        const places = attempts.map(([key, now, resetAt]) => {
+          if (!sums.has(key)) sums.set(key, [key, 0, now, resetAt]);
+          return ++sums.get(key)![1];
+        });
+        const totals = byKey(
+          await database.write(statements.addAttempts, [...sums.values()], isWanted),
+          ([key]) => key,
+        );
+        return attempts.map(([key], index) => {
+          const [, total, resetAt] = totals.get(key) as [string, number, number];
+          return { count: total - sums.get(key)![1] + places[index]!, resetAt };
+        });
+      },
+    }),
+
+    removals: new Queue({
+      async run(removals, isWanted) {
+        const sums = new Map<string, number>();
+        for (const [key, count] of removals) sums.set(key, (sums.get(key) ?? 0) + count);
+        await database.write(statements.removeAttempts, [...sums], isWanted);
+        return [];
+      },
+    }),
+
+    sweeps: new Queue({
+      maxBatch: 1,
+      async run([step], isWanted) {
+        const [sql, now] = step!;
+        return [(await database.write(sql, [[now]], isWanted)).length];
+      },
+    }),
+  };
+}
+
+function sessionKey([owner, id]: Row): string {
+  return `${owner} ${id}`;
+}
+
+function byKey(rows: Row[], keyOf: (row: Row) => unknown): Map<unknown, Row> {
+  return new Map(rows.map((row) => [keyOf(row), row]));
+}

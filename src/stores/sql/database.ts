@@ -1,0 +1,49 @@
+export type Row = readonly (string | number | null | undefined)[];
+
+/**
+ * What each SQL dialect writes. A statement takes many rows, as one JSON parameter, so that callers share a commit.
+ * It gives rows of one column, `json`, which holds an array. A session is
+ * `[owner, id, digest, data, keepUntil, revokeUntil]`.
+ */
+export interface Statements {
+  /** `[owner, tokenId, sessionId, stamp]` → `[index]` of each that is revoked. */
+  findRevoked: string;
+  /** `[owner, id]` → the sessions. */
+  findSessions: string;
+  /** `[owner, id]` → `[index, ...session]` for the owner's next `SESSIONS_PER_STEP` sessions after that id. */
+  findPages: string;
+  /** Sessions → nothing. */
+  createSessions: string;
+  /** `[...session, expectedDigest]` → `[owner, id, isDone]` of each that matched. One that is locked is not done. */
+  replaceSessions: string;
+  /** `[owner, id]` → as `replaceSessions`. */
+  endSessions: string;
+  /** `[owner, kind, id, cutoff, keepUntil]` → nothing. It never lowers a cutoff or a time. */
+  revoke: string;
+  /** `[key, count, now, resetAt of a new window]` → `[key, count, resetAt]`. */
+  addAttempts: string;
+  /** `[key, count]` → nothing. */
+  removeAttempts: string;
+  /** One for each table: `[now]` → a row for each record deleted. */
+  sweeps: readonly string[];
+}
+
+export interface SqlDatabase {
+  readonly statements: Statements;
+  /** The most that one of the `sweeps` deletes. */
+  readonly sweepStep: number;
+  /** How many reads of one kind may be under way together. */
+  readonly readLanes: number;
+  /** For a database that cannot hold every character. */
+  readonly text?: { encode(text: string): string; decode(stored: string): string };
+  read(sql: string, rows: readonly Row[]): Promise<Row[]>;
+  /** Resolves once the change is durable. It is not committed if `isWanted` has turned false. */
+  write(sql: string, rows: readonly Row[], isWanted: () => boolean): Promise<Row[]>;
+  close(): Promise<void>;
+}
+
+/** Someone else holds a lock. Nothing was changed, and trying again may help. */
+export class LockedError extends Error {}
+
+/** The database rejected the statement, perhaps for only one of its rows. Nothing was changed. */
+export class RejectedError extends Error {}
