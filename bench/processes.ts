@@ -1,69 +1,79 @@
-import { fork, spawn, spawnSync } from 'node:child_process';
-import { randomUUID } from 'node:crypto';
+import { execFileSync, fork, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { cpus, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { refreshesOf, requestsWith } from './load';
 
-const USERS = 1000;
+const SERVER_CORE = '0';
+export const LOAD_CORE = '1';
+const canPin = !spawnSync('taskset', ['--version']).error;
 
-const folder = mkdtempSync(join(tmpdir(), 'rcjwt-bench-'));
-const children = new Set();
+export const folder = mkdtempSync(join(tmpdir(), 'rcjwt-bench-'));
+/** Each child, and the signal that stops it. */
+const children = new Map();
 process.on('SIGINT', () => process.exit(130));
 process.on('exit', () => {
   stopAll();
-  rmSync(folder, { recursive: true, force: true });
+  rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
 });
 
-/** Where Linux can, keeps the load and the servers' main threads on different cores while `measure` runs. */
-export async function onSeparateCores(measure) {
-  const pin = (pid, cores) => spawnSync('taskset', ['--pid', '--cpu-list', cores, `${pid}`]);
-  for (const { pid, spawnfile } of children) if (spawnfile !== 'redis-server') pin(pid, '0');
-  pin(process.pid, '1');
-  return measure().finally(() => pin(process.pid, `0-${cpus().length - 1}`));
+export function onCore(core, program, args) {
+  return canPin ? ['taskset', ['--cpu-list', core, program, ...args]] : [program, args];
 }
 
 export function stopAll() {
-  for (const child of children) child.kill('SIGKILL');
+  for (const [child, signal] of children) child.kill(signal);
   children.clear();
 }
 
-/** Starts server.ts, and gives a function that calls its commands. */
-export function startServer() {
+/** Starts server.ts, and gives a function that calls its commands. Where Linux can, its main thread keeps to one core. */
+export async function startServer() {
   const child = fork(join(__dirname, 'server.ts'), { execArgv: [...process.execArgv, '--expose-gc'] });
-  children.add(child);
+  children.set(child, 'SIGKILL');
   child.on('exit', (code) => code && process.exit(code));
-  return async (...message) => (child.send(message), (await once(child, 'message'))[0].result);
+  const call = async (...message) => (child.send(message), (await once(child, 'message'))[0].result);
+  await call('startThreads');
+  if (canPin) execFileSync('taskset', ['--pid', '--cpu-list', SERVER_CORE, `${child.pid}`]);
+  return call;
 }
 
 /** Starts redis-server with these lines of configuration, and gives its port. */
 export async function startRedis(lines = [`save ""`], ...flags) {
+  const [port, dir] = [await freePort(), mkdtempSync(join(folder, 'redis-'))];
+  const file = join(dir, 'redis.conf');
+  writeFileSync(file, [`port ${port}`, 'bind 127.0.0.1', `dir ${dir}`, ...lines].join('\n'));
+  await started(spawn('redis-server', [file, ...flags]), /Ready to accept|\+monitor/, 'SIGKILL');
+  return port;
+}
+
+/** Starts PostgreSQL with its default settings, and gives its URL. */
+export async function startPostgres() {
+  const debian = '/usr/lib/postgresql';
+  const bin = existsSync(debian) ? join(debian, readdirSync(debian).at(-1), 'bin') : '';
+  const [port, cwd] = [await freePort(), mkdtempSync(join(folder, 'postgres-'))];
+  // PostgreSQL does not run as root.
+  const [uid, gid] = process.getuid() === 0 ? ['-u', '-g'].map((flag) => +execFileSync('id', [flag, 'nobody'])) : [];
+  chmodSync(folder, 0o711);
+  if (uid) chownSync(cwd, uid, gid);
+  execFileSync(join(bin, 'initdb'), ['-D', cwd, '-U', 'admin', '-A', 'trust', '--no-locale'], { uid, gid, cwd });
+  const args = ['-D', cwd, '-p', `${port}`, '-h', '127.0.0.1', '-k', ''];
+  await started(spawn(join(bin, 'postgres'), args, { uid, gid, cwd }), /ready to accept/, 'SIGQUIT');
+  return `postgres://admin@127.0.0.1:${port}/postgres`;
+}
+
+function started(child, ready, stopSignal) {
+  children.set(child, stopSignal);
+  return new Promise((resolve, reject) => {
+    child.on('error', reject);
+    for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => ready.test(text) && resolve(child));
+  });
+}
+
+async function freePort() {
   const probe = createServer().listen(0, '127.0.0.1');
   await once(probe, 'listening');
   const { port } = probe.address();
   await once(probe.close(), 'close');
-  const dir = mkdtempSync(join(folder, 'redis-'));
-  const file = join(dir, 'redis.conf');
-  writeFileSync(file, [`port ${port}`, 'bind 127.0.0.1', `dir ${dir}`, ...lines].join('\n'));
-  const child = spawn('redis-server', [file, ...flags]);
-  children.add(child);
-  await new Promise((resolve, reject) => {
-    child.on('error', reject).stdout.on('data', (text) => /Ready to accept|\+monitor/.test(text) && resolve(undefined));
-  });
   return port;
-}
-
-/** Serves the library, and gives its users' access tokens and the two loads on it. */
-export async function serveOurs(server, options) {
-  const redisUrl = options.store === 'redis' ? `redis://127.0.0.1:${await startRedis()}` : undefined;
-  const ports = await server('serveOurs', { ...options, redisUrl, file: join(folder, randomUUID()) });
-  const pairs = await server('startSessions', USERS);
-  const [tokens, refreshTokens] = ['accessToken', 'refreshToken'].map((kind) => pairs.map((pair) => pair[kind]));
-  return {
-    tokens,
-    requests: requestsWith(ports.guarded, tokens),
-    refreshes: refreshesOf(ports.refresh, refreshTokens),
-  };
 }

@@ -9,7 +9,7 @@ export const atLeast = (name, value, goal) => [name, value.toFixed(2), `≥ ${go
 export const atMost = (name, value, goal) => [name, value.toFixed(1), `≤ ${goal}`, value <= goal ? 'yes' : '**no**'];
 export const targets = (rows) => table(['Target', 'Measured', 'Goal', 'Met'], rows);
 
-/** Bars of `{ name, share, isOurs }`, where a share of 1 is the open route. */
+/** Bars of `{ name, share, isOurs }`, where a share of 1 is the control. */
 export function chart(bars) {
   const [left, step, top] = [290, 26, 50];
   const scale = 430 / Math.max(...bars.map(({ share }) => share));
@@ -25,7 +25,7 @@ export function chart(bars) {
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 780 ${height}" font-family="sans-serif" font-size="13">`,
     `<rect width="780" height="${height}" fill="#fff"/>`,
-    `<text x="16" y="28" font-size="15" font-weight="bold">Requests per second, as a share of the same route without authentication</text>`,
+    `<text x="16" y="28" font-size="15" font-weight="bold">Requests per second, as a share of a route that checks nothing</text>`,
     ...rows,
     '</svg>\n',
   ].join('\n');

@@ -1,50 +1,61 @@
-// npm run bench -- [peers] [scale] [memory] [--rounds 15] [--write]
+// npm run bench -- [peers] [calls] [scale] [memory] [--rounds 15] [--write]
 import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { format } from 'prettier';
+import { timeCalls } from './calls';
 import { compareWithPeers } from './compare';
+import { startOurs } from './contenders';
 import { interleave } from './load';
-import { onSeparateCores, serveOurs, startServer, stopAll } from './processes';
+import { startServer, stopAll } from './processes';
 import { atLeast, atMost, targets } from './report';
 import { STORES } from './stores';
 
-const docs = (file) => join(__dirname, '../docs', file);
 const { values, positionals } = parseArgs({
   options: { rounds: { type: 'string', default: '15' }, write: { type: 'boolean' } },
   allowPositionals: true,
 });
 const rounds = Number(values.rounds);
+const hardware = `${cpus().length} cores of ${cpus()[0].model.trim()}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
+const machine = `Measured on ${hardware}, Node ${process.version}.`;
+
+async function writeManual(figures, svg) {
+  const docs = (file) => join(__dirname, '../docs', file);
+  const section = /(?<=<!-- figures -->).*(?=<!-- \/figures -->)/s;
+  const page = readFileSync(docs('performance.md'), 'utf8').replace(section, `\n\n${figures.join('\n\n')} ${machine}\n\n`);
+  writeFileSync(docs('performance.md'), await format(page, { parser: 'markdown', embeddedLanguageFormatting: 'off' }));
+  writeFileSync(docs('performance.svg'), svg);
+}
 
 const parts = {
   async peers() {
-    const { blocks, svg } = await compareWithPeers(rounds);
-    if (values.write) writeFileSync(docs('performance.svg'), svg);
-    return blocks;
+    const { figures, goals, svg } = await compareWithPeers(rounds);
+    if (values.write) await writeManual(figures, svg);
+    return [...figures, goals];
   },
+
+  calls: async () => [await timeCalls(rounds)],
 
   async scale() {
     const rows = [];
     for (const [name, store] of Object.entries(STORES)) {
-      const [smallServer, largeServer] = [startServer(), startServer()];
-      const small = await serveOurs(smallServer, { store, records: 100_000 });
-      const large = await serveOurs(largeServer, { store, records: 1_000_000 });
+      const [small, large] = [await startOurs({ store, records: 100_000 }), await startOurs({ store, records: 1e6 })];
       for (const kind of ['requests', 'refreshes']) {
-        const { ratio } = await onSeparateCores(() => interleave({ small: small[kind], large: large[kind] }, rounds));
+        const { ratio } = await interleave({ small: small[kind], large: large[kind] }, rounds);
         rows.push(atLeast(`${name}: ${kind}, 1,000,000 ÷ 100,000`, ratio('large', 'small'), 0.85));
       }
       // Redis expires its own keys.
       if (store !== 'redis')
-        rows.push(atMost(`${name}: longest stall in a sweep (ms)`, await largeServer('longestSweepStall'), 20));
+        rows.push(atMost(`${name}: longest stall in a sweep (ms)`, await large.server('longestSweepStall'), 20));
       stopAll();
     }
     return [targets(rows)];
   },
 
   async memory() {
-    const growth = (...args) => startServer()('cacheGrowth', ...args);
+    const growth = async (...args) => (await startServer())('cacheGrowth', ...args);
     return [
       targets([
         atMost('Full cache, usual tokens (MB)', await growth(30_000, {}), 30),
@@ -56,20 +67,15 @@ const parts = {
 };
 
 async function main() {
-  if (spawnSync('redis-server', ['--version']).error) throw new Error('The benchmark needs redis-server on the PATH');
-  const hardware = `${cpus().length} cores of ${cpus()[0].model.trim()}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}`;
-  for (const name of positionals.length > 0 ? positionals : Object.keys(parts)) {
-    const text = [...(await parts[name]()), `Measured on ${hardware}.`].join('\n\n');
-    stopAll();
-    console.log(await format(`## ${name}\n\n${text}`, { parser: 'markdown' }));
-    if (!values.write) continue;
-    const section = new RegExp(`(?<=<!-- ${name} -->).*(?=<!-- /${name} -->)`, 's');
-    const page = readFileSync(docs('performance.md'), 'utf8').replace(section, `\n\n${text}\n\n`);
-    writeFileSync(
-      docs('performance.md'),
-      await format(page, { parser: 'markdown', embeddedLanguageFormatting: 'off' }),
-    );
+  for (const program of ['wrk', 'redis-server']) {
+    if (spawnSync(program, ['--version']).error) throw new Error(`The benchmark needs ${program} on the PATH`);
   }
+  for (const name of positionals.length > 0 ? positionals : Object.keys(parts)) {
+    const text = [`## ${name}`, ...(await parts[name]())].join('\n\n');
+    stopAll();
+    console.log(await format(text, { parser: 'markdown' }));
+  }
+  console.log(machine);
 }
 
 main().catch((error) => {

@@ -9,13 +9,12 @@ import { setTimeout as pause } from 'node:timers/promises';
 import Koa from 'koa';
 import { createKoaServer, Get, JsonController, UseBefore } from 'routing-controllers';
 import { JwtAuth, Roles } from 'routing-controllers-jwt';
-import { PEERS, SECRET } from './peers';
+import { control, PEERS, SECRET } from './peers';
 import { filledStore } from './stores';
 
 const KEYS = {
   HS256: () => ({ secret: SECRET }),
   RS256: () => generateKeyPairSync('rsa', { modulusLength: 2048 }),
-  ES256: () => generateKeyPairSync('ec', { namedCurve: 'P-256' }),
 };
 
 let auth, store;
@@ -48,12 +47,15 @@ async function heapMegabytes() {
 const commands = {
   serveBare: () => listen((_request, response) => response.end('{"ok":true}')),
 
-  /** Without a peer, the open route: routing-controllers alone. */
+  /** Started after the main thread is pinned, libuv's threads would inherit its single core. */
+  startThreads: () => stat(__filename).then(() => true),
+
+  /** Without a peer, the plain route: routing-controllers alone. */
   async servePeer(peer) {
-    return listen(createKoaServer(routeUnder(UseBefore(...(peer ? await PEERS[peer]() : [])))).callback());
+    return listen(createKoaServer(routeUnder(UseBefore(...(peer ? await { ...PEERS, control }[peer]() : [])))).callback());
   },
 
-  async serveOurs({ algorithm = 'HS256', ...storeOptions }) {
+  async serveOurs({ algorithm, ...storeOptions }) {
     store = await filledStore(storeOptions);
     auth = new JwtAuth({ ...KEYS[algorithm](), store });
     return {
@@ -62,11 +64,8 @@ const commands = {
     };
   },
 
-  async startSessions(count) {
-    const pairs = [];
-    while (pairs.length < count) pairs.push(await auth.sessions.start(randomUUID(), { roles: ['admin'] }));
-    return pairs;
-  },
+  startSessions: (count) =>
+    Promise.all(Array.from({ length: count }, () => auth.sessions.start(randomUUID(), { roles: ['admin'] }))),
 
   /** Sweeps with every record expired, for at most 30 seconds, and gives the event loop's longest stall in milliseconds. */
   async longestSweepStall() {
@@ -102,9 +101,6 @@ const commands = {
     return growth;
   },
 };
-
-// Starts the thread pool now: started later, it would inherit the main thread's single core.
-void stat(__filename);
 
 process.on('message', async ([name, ...args]) => process.send({ result: await commands[name](...args) }));
 process.on('disconnect', () => process.exit());

@@ -87,6 +87,7 @@ export function oneOrMore<T>(item: Check<T>): Check<[T, ...T[]]> {
 
 /** An object with these members and no others. Leaving the whole object out gives each member's default. */
 export function shape<Shape extends Record<string, Check<unknown>>>(members: Shape): Check<Checked<Shape>> {
+  const checks = Object.entries(members);
   return (value = {}, name) => {
     const given = record(value, name || 'options');
     const path = (key: string): string => (name ? `${name}.${key}` : key);
@@ -94,8 +95,9 @@ export function shape<Shape extends Record<string, Check<unknown>>>(members: Sha
     if (unknown !== undefined) {
       throw new TypeError(`Unknown option "${path(unknown)}"; the options are ${Object.keys(members).join(', ')}`);
     }
-    const checked = Object.entries(members).map(([key, check]) => [key, check(given[key], path(key))]);
-    return Object.fromEntries(checked) as Checked<Shape>;
+    const checked: Record<string, unknown> = {};
+    for (const [key, check] of checks) checked[key] = check(given[key], path(key));
+    return checked as Checked<Shape>;
   };
 }
 

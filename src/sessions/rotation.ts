@@ -179,7 +179,7 @@ export class Rotation {
     const { identity, issuer, grant, createdAt } = data;
     const expiresIn = accessLifetime(createdAt, now, this.settings);
     const accessToken = await this.issuer.issue(
-      { ...grant, type: 'access', identity, expiresIn, fresh, session: { id, issuer, stamp } },
+      { type: 'access', identity, grant, expiresIn, fresh, session: { id, issuer, stamp } },
       now,
     );
     return { accessToken, tokenType: 'Bearer', expiresIn, sessionId: id };

@@ -1,4 +1,4 @@
-import { nextTurn } from '../timers';
+import { setImmediate } from '../timers';
 import { type StoreGateway, storeUnavailable } from './gateway';
 import type { RevocationQuery } from './token-store';
 
@@ -7,6 +7,9 @@ const MAX_BATCH = 500;
 interface Batch {
   queries: RevocationQuery[];
   answers: Promise<boolean[]>;
+  /** At this size it is sent at once, rather than at the end of the turn. */
+  limit: number;
+  send(): void;
 }
 
 /**
@@ -16,6 +19,7 @@ interface Batch {
  */
 export class RevocationBatcher {
   private gathering: Batch | undefined;
+  private isFirstOfTurn = true;
 
   constructor(private readonly gateway: StoreGateway) {}
 
@@ -27,18 +31,29 @@ export class RevocationBatcher {
 
   private isRevoked(query: RevocationQuery): Promise<boolean> {
     if (this.gateway.isSharded) return this.ask([query]).then((all) => answerAt(all, 0));
-    if (!this.gathering || this.gathering.queries.length === MAX_BATCH) this.gathering = this.openBatch();
-    const index = this.gathering.queries.push(query) - 1;
-    return this.gathering.answers.then((all) => answerAt(all, index));
+    const batch = (this.gathering ??= this.openBatch());
+    const index = batch.queries.push(query) - 1;
+    if (index + 1 === batch.limit) batch.send();
+    return batch.answers.then((all) => answerAt(all, index));
   }
 
   private openBatch(): Batch {
     const queries: RevocationQuery[] = [];
-    const answers = nextTurn().then(() => {
-      if (this.gathering?.queries === queries) this.gathering = undefined;
-      return this.ask(queries);
+    let send!: () => void;
+    const answers = new Promise<boolean[]>((resolve) => {
+      send = () => {
+        if (this.gathering?.queries !== queries) return;
+        this.gathering = undefined;
+        resolve(this.ask(queries));
+      };
     });
-    return { queries, answers };
+    const limit = (this.isFirstOfTurn ? this.gateway.headStart : undefined) ?? MAX_BATCH;
+    this.isFirstOfTurn = false;
+    setImmediate(() => {
+      this.isFirstOfTurn = true;
+      send();
+    });
+    return { queries, answers, limit, send };
   }
 
   private ask(queries: RevocationQuery[]): Promise<boolean[]> {

@@ -63,6 +63,8 @@ export interface TokenStore {
   readonly worksInSteps?: boolean;
   /** In place of 1,500, for a store that reports an outage by itself but may keep a call waiting in a queue. */
   readonly queueLimitMs?: number;
+  /** @internal So many of a turn's checks are sent ahead, for the store to work on while the rest are being read. */
+  readonly headStart?: number;
   /** For a store whose shards fail apart: `areRevoked` is then called with one query at a time. */
   readonly isSharded?: boolean;
   /** Called by the `JwtAuth` constructor. */
@@ -78,6 +80,9 @@ export const STORE_DEADLINE_MS = 1500;
 
 /** How long a store waits for a lock or a connection: short enough that nothing is written after a 503. */
 export const STORE_PATIENCE_MS = 1000;
+
+/** For the stores that work in another thread or process. A smaller batch would not pay for its query. */
+export const HEAD_START = 16;
 
 /** How many of one owner's sessions a store reads or ends before it lets others have their turn. */
 export const SESSIONS_PER_STEP = 500;

@@ -9,7 +9,7 @@ const MAX_EVICTIONS_PER_SECOND = 500;
 
 /** Tokens that verified, by their whole text, bounded in number and in bytes. */
 export class TokenCache {
-  private readonly entries: LRUCache<string, VerifiedJwt>;
+  private readonly entries: LRUCache<number, VerifiedJwt>;
   private second = 0;
   private evictions = 0;
 
@@ -45,9 +45,11 @@ export class TokenCache {
   }
 }
 
-/** The signature's last 256 bits find the entry, and spare hashing the whole token. Only the whole token matches it. */
-function keyOf(raw: string): string {
-  return raw.slice(-43);
+/** Thirty bits of the signature find the entry, and spare hashing the text. Only the whole token matches it. */
+function keyOf(raw: string): number {
+  let key = 0;
+  for (let index = raw.length - 10; index < raw.length; index++) key = (Math.imul(key, 131) + raw.charCodeAt(index)) | 0;
+  return key & 0x3fffffff;
 }
 
 /** The text, the parsed claims and the fixed parts, on the high side for claims that are mostly short strings. */

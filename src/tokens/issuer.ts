@@ -23,9 +23,10 @@ export interface AccessTokenOptions extends RefreshTokenOptions, Grant {
 }
 
 /** What to put in a token. Durations are in seconds. */
-export interface TokenOrder extends Grant {
+export interface TokenOrder {
   type: TokenType;
   identity: string;
+  grant: Grant;
   expiresIn: number | false;
   fresh?: boolean | number;
   headers?: Record<string, unknown>;
@@ -61,14 +62,15 @@ export class Issuer {
     private readonly stamps: Stamps,
   ) {}
 
-  async accessToken(identity: Identity, options?: AccessTokenOptions): Promise<string> {
-    const { expiresIn = this.settings.accessExpiresIn, ...rest } = accessOptions(options, '');
-    return this.issue({ ...rest, type: 'access', identity: requireIdentity(identity), expiresIn });
+  async accessToken(who: Identity, options?: AccessTokenOptions): Promise<string> {
+    const { expiresIn = this.settings.accessExpiresIn, fresh, headers, roles, scopes, claims } = accessOptions(options, '');
+    const identity = requireIdentity(who);
+    return this.issue({ type: 'access', identity, expiresIn, fresh, headers, grant: { roles, scopes, claims } });
   }
 
-  async refreshToken(identity: Identity, options?: RefreshTokenOptions): Promise<string> {
-    const { expiresIn = this.settings.refreshExpiresIn, ...rest } = refreshOptions(options, '');
-    return this.issue({ ...rest, type: 'refresh', identity: requireIdentity(identity), expiresIn });
+  async refreshToken(who: Identity, options?: RefreshTokenOptions): Promise<string> {
+    const { expiresIn = this.settings.refreshExpiresIn, headers, claims } = refreshOptions(options, '');
+    return this.issue({ type: 'refresh', identity: requireIdentity(who), expiresIn, headers, grant: { claims } });
   }
 
   async issue(order: TokenOrder, now: number = this.settings.clock()): Promise<string> {
@@ -81,16 +83,14 @@ export class Issuer {
   }
 
   /** The caller's claims win over the loader's, except in a session, where the loader's are the newer. */
-  private async chosenClaims({ identity, roles, scopes, claims, session }: TokenOrder): Promise<Claims> {
+  private async chosenClaims({ identity, grant, session }: TokenOrder): Promise<Claims> {
     const loaded: unknown = (await this.registry.loaders.additionalClaims?.claimsFor(identity)) ?? {};
     if (!is.isRecord(loaded)) throw asLoaderFailure(new TypeError('AdditionalClaimsLoader must return an object'));
-    const given: Claims = {
-      ...(claims as Claims),
-      ...(roles && { roles }),
-      ...(scopes && { scope: scopes.join(' ') }),
-    };
+    const given: Claims = merged(grant.claims);
+    if (grant.roles) given.roles = grant.roles;
+    if (grant.scopes) given.scope = grant.scopes.join(' ');
     const [weaker, stronger] = session ? [given, loaded] : [loaded, given];
-    const chosen = { ...this.placeRoles(weaker), ...this.placeRoles(stronger) };
+    const chosen = merged(this.placeRoles(weaker), this.placeRoles(stronger));
     for (const name of RESERVED_CLAIMS) {
       if (chosen[name] !== undefined) {
         this.settings.logger.warnOnce(`The claim "${name}" is reserved; the value given for it is ignored`);
@@ -101,17 +101,18 @@ export class Issuer {
 
   /** Moves `roles` to where `rolesClaim` reads them. */
   private placeRoles(claims: Claims): Claims {
+    if (this.settings.rolesClaim === 'roles' || !('roles' in claims)) return claims;
     const { roles, ...others } = claims;
-    return 'roles' in claims ? withClaim(others, this.settings.rolesClaim, 'roles', roles) : claims;
+    return withClaim(others, this.settings.rolesClaim, 'roles', roles);
   }
 
   private seal(chosen: Claims, order: TokenOrder, jti: string, iat: number): Claims {
     const { issuer, audience, identityClaim, cookies, locations } = this.settings;
     const { identity, expiresIn, fresh = false, session } = order;
-    const defaults: Claims = { iss: issuer?.[0], aud: audience?.[0], iat, nbf: iat };
-    const given = Object.entries(chosen).filter(([, value]) => value !== undefined);
-    const reserved: Claims = {
-      ...(session?.issuer && { iss: session.issuer }),
+    const sealed: Claims = { iss: issuer?.[0], aud: audience?.[0], iat, nbf: iat };
+    for (const name of Object.keys(chosen)) if (chosen[name] !== undefined) setMember(sealed, name, chosen[name]);
+    if (session?.issuer) sealed.iss = session.issuer;
+    Object.assign(sealed, {
       sub: identity,
       exp: expiresIn === false ? undefined : iat + Math.ceil(expiresIn),
       jti,
@@ -119,13 +120,8 @@ export class Issuer {
       fresh: typeof fresh === 'number' ? iat + Math.ceil(fresh) : fresh,
       sid: session?.id,
       csrf: cookies.csrf && (cookies.enabled || locations?.includes('cookie')) ? randomUUID() : undefined,
-    };
-    const claims = withClaim(
-      { ...defaults, ...Object.fromEntries(given), ...reserved },
-      identityClaim,
-      'sub',
-      identity,
-    );
+    });
+    const claims = identityClaim === 'sub' ? sealed : withClaim(sealed, identityClaim, 'sub', identity);
     if (session && toIdentity(readClaim(claims, identityClaim)) !== identity) {
       throw new TypeError(`Option "identityClaim" must give a session's own identity, or logout could not find it`);
     }
@@ -133,10 +129,28 @@ export class Issuer {
   }
 }
 
+/** As a spread, which takes several times as long. */
+function merged(...sources: (object | undefined)[]): Claims {
+  const result: Claims = {};
+  for (const source of sources) {
+    for (const [name, value] of Object.entries(source ?? {})) setMember(result, name, value);
+  }
+  return result;
+}
+
+/** Assigning to `__proto__` would replace the prototype. */
+function setMember(claims: Claims, name: string, value: unknown): void {
+  if (name !== '__proto__') claims[name] = value;
+  else Object.defineProperty(claims, name, { value, enumerable: true, configurable: true });
+}
+
 function signClaims(claims: Claims, extra: object | undefined, { key, algorithm, kid }: PinnedKey): string {
-  const header = { typ: 'JWT', ...extra, alg: algorithm, ...(kid !== undefined && { kid }) };
-  // jsonwebtoken writes a header as Latin-1, which would turn U+0122 into a quote. Hand it the UTF-8 bytes.
-  const headerBytes = JSON.parse(Buffer.from(JSON.stringify(header)).toString('latin1')) as JwtHeader;
+  let header: JwtHeader = { typ: 'JWT', alg: algorithm };
+  if (extra !== undefined || kid !== undefined) {
+    const json = JSON.stringify(merged({ typ: 'JWT' }, extra, { alg: algorithm }, kid === undefined ? {} : { kid }));
+    // jsonwebtoken writes a header as Latin-1, which would turn U+0122 into a quote. Hand it the UTF-8 bytes.
+    header = JSON.parse(Buffer.from(json).toString('latin1')) as JwtHeader;
+  }
   // As text, the claims are signed as they are, with no time from the system clock.
-  return sign(JSON.stringify(claims), key, { algorithm, header: headerBytes });
+  return sign(JSON.stringify(claims), key, { algorithm, header });
 }

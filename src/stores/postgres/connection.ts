@@ -2,9 +2,10 @@ import { describeError } from '../../errors';
 import { Deadline, pause } from '../../timers';
 import { RejectedError, type Row, type SqlDatabase, type Statements } from '../sql/database';
 import { tooBusy } from '../sql/queue';
-import { STORE_DEADLINE_MS, STORE_PATIENCE_MS, UnansweredError } from '../token-store';
+import { type RevocationQuery, STORE_DEADLINE_MS, STORE_PATIENCE_MS, UnansweredError } from '../token-store';
 import { Lease, type Query, SilenceError, Watch } from './lease';
 import { openPool, type PostgresPool } from './pool';
+import { findRevocationsIn, judge, keysFor } from './revocation-check';
 import { prepareSchema, tablesIn } from './schema';
 import { statementsFor, SWEEP_STEP } from './statements';
 
@@ -27,6 +28,7 @@ export class Connection implements SqlDatabase {
   readonly sweepStep: number = SWEEP_STEP;
   readonly readLanes: number = 2;
   readonly text: SqlDatabase['text'] = { encode: toAscii, decode: fromAscii };
+  private readonly findRevocations: string;
   private readonly pool: PostgresPool;
   private readonly endPool: (() => Promise<void>) | undefined;
   private setUp: Promise<void> | undefined;
@@ -44,22 +46,15 @@ export class Connection implements SqlDatabase {
     this.endPool = own && (() => own.end());
     this.pool.on('error', this.onIdleError);
     this.statements = statementsFor(tablesIn(schema));
+    this.findRevocations = findRevocationsIn(tablesIn(schema));
   }
 
-  /**
-   * Usually one round trip. After a failure the server is given a time limit too, since a read that waits for a locked
-   * table holds its connection even after we hang up, and those would add up to the server's limit.
-   */
-  async read(sql: string, rows: readonly Row[]): Promise<Row[]> {
-    const select = (query: Query): Promise<string[]> => query(sql, JSON.stringify(rows));
-    try {
-      const found = await this.run((lease) => (this.hasReadFailed ? transact(lease, select) : select(lease.query)));
-      this.hasReadFailed = false;
-      return found;
-    } catch (error) {
-      this.hasReadFailed = true;
-      throw error;
-    }
+  async areRevoked(queries: readonly RevocationQuery[]): Promise<boolean[]> {
+    return judge(queries, await this.select(this.findRevocations, keysFor(queries)));
+  }
+
+  read(sql: string, rows: readonly Row[]): Promise<Row[]> {
+    return this.select(sql, JSON.stringify(rows));
   }
 
   /** In a transaction, because a frozen server would carry out a lone statement when it wakes, long after its 503. */
@@ -76,6 +71,22 @@ export class Connection implements SqlDatabase {
   async close(): Promise<void> {
     if (this.endPool) await this.endPool();
     else this.pool.off('error', this.onIdleError);
+  }
+
+  /**
+   * Usually one round trip. After a failure the server is given a time limit too, since a read that waits for a locked
+   * table holds its connection even after we hang up, and those would add up to the server's limit.
+   */
+  private async select(sql: string, parameter: string): Promise<Row[]> {
+    const ask = (query: Query): Promise<string[]> => query(sql, parameter);
+    try {
+      const found = await this.run((lease) => (this.hasReadFailed ? transact(lease, ask) : ask(lease.query)));
+      this.hasReadFailed = false;
+      return found;
+    } catch (error) {
+      this.hasReadFailed = true;
+      throw error;
+    }
   }
 
   private async run(work: (lease: Lease) => Promise<string[]>): Promise<Row[]> {

@@ -28,14 +28,6 @@ export function statementsFor({ sessions, revocations, attempts }: Tables): Stat
   const hasDigest = `digest = ${text(6)}`;
 
   return {
-    findRevoked: `
-      SELECT ${row('place - 1')} FROM ${INPUT}, LATERAL (
-        SELECT FROM ${revocations} WHERE owner = ${text(0)} AND kind = ANY ('{cutoff,session,token}')
-          AND id = ANY (ARRAY['', value ->> 1, value ->> 2])
-          AND CASE kind WHEN 'token' THEN id = ${text(1)} WHEN 'session' THEN id = ${text(2)} ELSE cutoff > ${text(3)} END
-        LIMIT 1
-      ) AS revoked`,
-
     findSessions: `SELECT ${row(SESSION)} FROM ${INPUT}, ${namedSession('true')}`,
 
     findPages: `

@@ -2,7 +2,7 @@ import * as is from '../../checks';
 import { describeError } from '../../errors';
 import type { Logger } from '../../types';
 import { MemoryStore } from '../memory';
-import type { AttemptCount, OnProgress, RevocationQuery, StoredSession, TokenStore } from '../token-store';
+import { type AttemptCount, HEAD_START, type OnProgress, type RevocationQuery, type StoredSession, type TokenStore } from '../token-store';
 import type { RedisClient } from './client';
 import { Connection } from './connection';
 import { RedisRecords } from './records';
@@ -42,6 +42,8 @@ const storeOptions = is.shape({
 export class RedisStore implements TokenStore {
   readonly worksInSteps: boolean = true;
   readonly isSharded: boolean;
+  /** @internal */
+  readonly headStart: number = HEAD_START;
   private readonly connection: Connection;
   private readonly warnings: SetUpWarnings;
   private readonly backend: Promise<TokenStore>;

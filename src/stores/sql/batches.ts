@@ -45,13 +45,10 @@ export function createQueues(database: SqlDatabase): Queues {
       lanes,
       isGathered: true,
       async run(lists) {
-        const rows: Row[] = [];
-        for (const queries of lists) {
-          for (const { owner, tokenId, sessionId, stamp } of queries) rows.push([owner, tokenId, sessionId, stamp]);
-        }
-        const revoked = new Set((await database.read(statements.findRevoked, rows)).map(([index]) => index));
-        let index = 0;
-        return lists.map((queries) => queries.map(() => revoked.has(index++)));
+        if (lists.length === 1) return [await database.areRevoked(lists[0]!)];
+        const answers = await database.areRevoked(lists.flat());
+        let next = 0;
+        return lists.map(({ length }) => answers.slice(next, (next += length)));
       },
     }),
 

@@ -1,3 +1,5 @@
+import type { RevocationQuery } from '../token-store';
+
 export type Row = readonly (string | number | null | undefined)[];
 
 /**
@@ -6,8 +8,6 @@ export type Row = readonly (string | number | null | undefined)[];
  * `[owner, id, digest, data, keepUntil, revokeUntil]`.
  */
 export interface Statements {
-  /** `[owner, tokenId, sessionId, stamp]` → `[index]` of each that is revoked. */
-  findRevoked: string;
   /** `[owner, id]` → the sessions. */
   findSessions: string;
   /** `[owner, id]` → `[index, ...session]` for the owner's next `SESSIONS_PER_STEP` sessions after that id. */
@@ -36,6 +36,8 @@ export interface SqlDatabase {
   readonly readLanes: number;
   /** For a database that cannot hold every character. */
   readonly text?: { encode(text: string): string; decode(stored: string): string };
+  /** Every request waits for this, so each database asks in the way that is fastest for it. */
+  areRevoked(queries: readonly RevocationQuery[]): Promise<boolean[]>;
   read(sql: string, rows: readonly Row[]): Promise<Row[]>;
   /** Resolves once the change is durable. It is not committed if `isWanted` has turned false. */
   write(sql: string, rows: readonly Row[], isWanted: () => boolean): Promise<Row[]>;

@@ -1,5 +1,6 @@
 import {
   type AttemptCount,
+  HEAD_START,
   type OnProgress,
   type RevocationQuery,
   SESSIONS_PER_STEP,
@@ -14,6 +15,8 @@ import { type Queue, QUEUE_LIMIT_MS } from './queue';
 export class SqlStore implements TokenStore {
   readonly worksInSteps: boolean = true;
   readonly queueLimitMs: number = QUEUE_LIMIT_MS;
+  /** @internal */
+  readonly headStart: number = HEAD_START;
   private readonly queues: Queues;
   private closing: Promise<void> | undefined;
 

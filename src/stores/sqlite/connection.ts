@@ -1,10 +1,10 @@
 import { describeError } from '../../errors';
 import { LockedError, RejectedError, type Row, type SqlDatabase, type Statements } from '../sql/database';
 import { tooBusy } from '../sql/queue';
-import { UnansweredError } from '../token-store';
+import { type RevocationQuery, UnansweredError } from '../token-store';
 import type { Driver } from './driver';
 import { prepareSchema } from './schema';
-import { STATEMENTS, SWEEP_STEP } from './statements';
+import { FIND_REVOKED, STATEMENTS, SWEEP_STEP } from './statements';
 
 /** Runs statements once the schema is ready. */
 export class Connection implements SqlDatabase {
@@ -15,6 +15,13 @@ export class Connection implements SqlDatabase {
   private lastWrite: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly driver: Driver) {}
+
+  async areRevoked(queries: readonly RevocationQuery[]): Promise<boolean[]> {
+    const rows = queries.map(({ owner, tokenId, sessionId, stamp }) => [owner, tokenId, sessionId, stamp]);
+    const answers = queries.map(() => false);
+    for (const [index] of await this.read(FIND_REVOKED, rows)) answers[index as number] = true;
+    return answers;
+  }
 
   async read(sql: string, rows: readonly Row[]): Promise<Row[]> {
     await this.ready();

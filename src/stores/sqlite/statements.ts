@@ -13,19 +13,19 @@ export const SWEEP_STEP = 100;
 
 const EXPIRING_TABLES = { rcjwt_sessions: 'rowid', rcjwt_revocations: 'owner, kind, id', rcjwt_attempts: 'key' };
 
+/** `[owner, tokenId, sessionId, stamp]` → `[index]` of each that is revoked. The first probe settles most owners. */
+export const FIND_REVOKED = `
+  SELECT json_array(q.key) AS json FROM ${INPUT}
+  WHERE EXISTS (SELECT 1 ${OWNERS_REVOCATIONS} LIMIT 1) AND (
+    EXISTS (SELECT 1 ${OWNERS_REVOCATIONS} AND kind = 'token' AND id = q.value ->> 1) OR
+    EXISTS (SELECT 1 ${OWNERS_REVOCATIONS} AND kind = 'session' AND id = q.value ->> 2) OR
+    EXISTS (SELECT 1 ${OWNERS_REVOCATIONS} AND kind = 'cutoff' AND cutoff > q.value ->> 3)
+  )`;
+
 // Each is one statement with no transaction around it. A transaction would hold the file's lock while its next
 // statement waits for a thread, and on the app's own handle it would swallow the app's writes.
 // `WHERE true` tells the parser that the `ON` which follows is not a join's.
 export const STATEMENTS: Statements = {
-  // Most owners have no revocation, which the first probe settles.
-  findRevoked: `
-    SELECT json_array(q.key) AS json FROM ${INPUT}
-    WHERE EXISTS (SELECT 1 ${OWNERS_REVOCATIONS} LIMIT 1) AND (
-      EXISTS (SELECT 1 ${OWNERS_REVOCATIONS} AND kind = 'token' AND id = q.value ->> 1) OR
-      EXISTS (SELECT 1 ${OWNERS_REVOCATIONS} AND kind = 'session' AND id = q.value ->> 2) OR
-      EXISTS (SELECT 1 ${OWNERS_REVOCATIONS} AND kind = 'cutoff' AND cutoff > q.value ->> 3)
-    )`,
-
   findSessions: `SELECT json_array(${SESSION}) AS json FROM ${NAMED_SESSIONS}`,
 
   findPages: `
