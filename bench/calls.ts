@@ -24,7 +24,8 @@ export async function timeCalls(rounds) {
   };
   const time = async (call) => {
     const start = performance.now();
-    for (let done = 0; done < CALLS; done += AT_ONCE) await Promise.all(tokens.slice(done, done + AT_ONCE).map((jwt) => call(jwt)));
+    for (let done = 0; done < CALLS; done += AT_ONCE)
+      await Promise.all(tokens.slice(done, done + AT_ONCE).map((jwt) => call(jwt)));
     return ((performance.now() - start) * 1000) / CALLS;
   };
   const rows = [];

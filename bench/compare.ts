@@ -32,8 +32,10 @@ export async function compareWithPeers(rounds) {
   const [names, stores] = [Object.keys(contenders), [MEMORY, SQLITE, REDIS, POSTGRES]];
   const bare = { port: await contenders[MEMORY].server('serveBare'), tokens: () => contenders[MEMORY].tokens };
   const busy = await interleave({ bare, ...paired(contenders, names, 'control', 32) }, rounds);
-  if (busy.ratio('bare', `control ${MEMORY}`) < 1.25) throw new Error('wrk may be the limit: node:http is hardly faster');
-  const idle = await interleave(paired(contenders, names, 'open', 1), rounds);
+  if (busy.ratio('bare', `control ${MEMORY}`) < 1.25)
+    throw new Error('wrk may be the limit: node:http is hardly faster');
+  const quiet = [...stores, CACHED];
+  const idle = await interleave(paired(contenders, quiet, 'open', 1), rounds);
   const refreshing = await interleave(
     Object.fromEntries(stores.map((name) => [name, contenders[name].refreshes])),
     rounds,
@@ -50,7 +52,7 @@ export async function compareWithPeers(rounds) {
         name,
         share.toFixed(2),
         whole(busy.rate(name)),
-        whole(idle.extraMicroseconds(name, `open ${name}`)),
+        quiet.includes(name) ? whole(idle.extraMicroseconds(name, `open ${name}`)) : '',
         stores.includes(name) ? whole(refreshing.rate(name)) : '',
       ]),
     ),
@@ -64,7 +66,12 @@ export async function compareWithPeers(rounds) {
     atLeast('PostgreSQL ÷ control', share(POSTGRES), 0.6),
     atLeast('Memory ÷ fast-jwt with its cache', share(MEMORY) / share(CACHED), 1.15),
     atLeast('Every token new ÷ fast-jwt without it', share(NEW) / share(UNCACHED), 0.9),
-    ['Its bound: jsonwebtoken alone ÷ the same', (share('jsonwebtoken, KeyObject') / share(UNCACHED)).toFixed(2), '', ''],
+    [
+      'Its bound: jsonwebtoken alone ÷ the same',
+      (share('jsonwebtoken, KeyObject') / share(UNCACHED)).toFixed(2),
+      '',
+      '',
+    ],
     atLeast('Refreshes on SQLite ÷ on memory', refreshing.ratio(SQLITE, MEMORY), 0.7),
   ]);
   return { figures, goals, svg: chart(bars) };

@@ -9,7 +9,16 @@ const WARM_UP_ROUNDS = 2;
 async function measure({ port, script = 'requests.lua', tokens, connections = 32, mayRepeat = true }) {
   const [file, pool] = [join(folder, 'tokens'), await tokens()];
   writeFileSync(file, pool.join('\n'));
-  const args = ['-t1', `-c${connections}`, '-d1s', '-s', join(__dirname, script), `http://127.0.0.1:${port}`, '--', file];
+  const args = [
+    '-t1',
+    `-c${connections}`,
+    '-d1s',
+    '-s',
+    join(__dirname, script),
+    `http://127.0.0.1:${port}`,
+    '--',
+    file,
+  ];
   const { stdout, stderr } = spawnSync(...onCore(LOAD_CORE, 'wrk', args), { encoding: 'utf8' });
   const rate = Number(/Requests\/sec:\s+(\S+)/.exec(stdout)?.[1]);
   if (!(rate > 0) || /Non-2xx|Socket errors/.test(stdout)) throw new Error(`A request failed:\n${stdout}${stderr}`);

@@ -24,7 +24,10 @@ const machine = `Measured on ${hardware}, Node ${process.version}.`;
 async function writeManual(figures, svg) {
   const docs = (file) => join(__dirname, '../docs', file);
   const section = /(?<=<!-- figures -->).*(?=<!-- \/figures -->)/s;
-  const page = readFileSync(docs('performance.md'), 'utf8').replace(section, `\n\n${figures.join('\n\n')} ${machine}\n\n`);
+  const page = readFileSync(docs('performance.md'), 'utf8').replace(
+    section,
+    `\n\n${figures.join('\n\n')} ${machine}\n\n`,
+  );
   writeFileSync(docs('performance.md'), await format(page, { parser: 'markdown', embeddedLanguageFormatting: 'off' }));
   writeFileSync(docs('performance.svg'), svg);
 }

@@ -52,7 +52,9 @@ const commands = {
 
   /** Without a peer, the plain route: routing-controllers alone. */
   async servePeer(peer) {
-    return listen(createKoaServer(routeUnder(UseBefore(...(peer ? await { ...PEERS, control }[peer]() : [])))).callback());
+    return listen(
+      createKoaServer(routeUnder(UseBefore(...(peer ? await { ...PEERS, control }[peer]() : [])))).callback(),
+    );
   },
 
   async serveOurs({ algorithm, ...storeOptions }) {

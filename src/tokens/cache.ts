@@ -48,7 +48,8 @@ export class TokenCache {
 /** Thirty bits of the signature find the entry, and spare hashing the text. Only the whole token matches it. */
 function keyOf(raw: string): number {
   let key = 0;
-  for (let index = raw.length - 10; index < raw.length; index++) key = (Math.imul(key, 131) + raw.charCodeAt(index)) | 0;
+  for (let index = raw.length - 10; index < raw.length; index++)
+    key = (Math.imul(key, 131) + raw.charCodeAt(index)) | 0;
   return key & 0x3fffffff;
 }
 

@@ -63,7 +63,14 @@ export class Issuer {
   ) {}
 
   async accessToken(who: Identity, options?: AccessTokenOptions): Promise<string> {
-    const { expiresIn = this.settings.accessExpiresIn, fresh, headers, roles, scopes, claims } = accessOptions(options, '');
+    const {
+      expiresIn = this.settings.accessExpiresIn,
+      fresh,
+      headers,
+      roles,
+      scopes,
+      claims,
+    } = accessOptions(options, '');
     const identity = requireIdentity(who);
     return this.issue({ type: 'access', identity, expiresIn, fresh, headers, grant: { roles, scopes, claims } });
   }

@@ -91,3 +91,17 @@ describe('a burst', () => {
     expect(inserts).to.have.length(2);
   });
 });
+
+describe('the checks of a busy turn', () => {
+  it('each get their own answer, though the first are sent ahead', async () => {
+    const store = new SqliteStore(sqliteFile());
+    const { auth } = createAuth({ store });
+    const tokens = await times(40, (index) => auth.createAccessToken(index));
+    await Promise.all(tokens.filter((_, index) => index % 3 === 0).map((token) => auth.revoke(token)));
+    const [sizes, areRevoked] = [[], store.areRevoked.bind(store)];
+    store.areRevoked = (queries) => (sizes.push(queries.length), areRevoked(queries));
+    const results = await Promise.allSettled(tokens.map((token) => auth.verify(token)));
+    expect(results.map(({ status }) => status === 'rejected')).to.eql(tokens.map((_, index) => index % 3 === 0));
+    expect(sizes).to.eql([16, 24]);
+  });
+});

@@ -2,7 +2,14 @@ import * as is from '../../checks';
 import { describeError } from '../../errors';
 import type { Logger } from '../../types';
 import { MemoryStore } from '../memory';
-import { type AttemptCount, HEAD_START, type OnProgress, type RevocationQuery, type StoredSession, type TokenStore } from '../token-store';
+import {
+  type AttemptCount,
+  HEAD_START,
+  type OnProgress,
+  type RevocationQuery,
+  type StoredSession,
+  type TokenStore,
+} from '../token-store';
 import type { RedisClient } from './client';
 import { Connection } from './connection';
 import { RedisRecords } from './records';
