@@ -8,12 +8,14 @@ const layers = [
   ['client', 'openapi', 'testing'],
   ['index', 'jwt-auth', 'assemble'],
   ['controllers'],
+  ['endpoints'],
   ['http'],
-  ['sessions'],
+  ['sessions', 'throttle'],
   ['tokens'],
   ['keys', 'stores'],
   ['loaders'],
-  ['settings', 'cookie-settings', 'options', 'events', 'checks', 'errors', 'types', 'timers'],
+  ['config'],
+  ['events', 'errors', 'types', 'timers'],
 ];
 const packageOwners = { 'routing-controllers': 'controllers', typedi: 'loaders' };
 

@@ -45,7 +45,7 @@ export { MemoryStore } from './stores/memory';
 
 export type { AuthEvents } from './events';
 export type { GuardOptions, RouteDescription } from './http/rule';
-export type { KeyMaterial, ProviderOptions } from './options';
+export type { KeyMaterial, ProviderOptions } from './config/options';
 export type { SessionInfo } from './sessions/sessions';
 export type { AttemptCount, RevocationQuery, StoredSession, TokenStore } from './stores/token-store';
 export type { AccessTokenOptions, RefreshTokenOptions } from './tokens/issuer';

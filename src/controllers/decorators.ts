@@ -1,6 +1,6 @@
-import * as is from '../checks';
+import * as is from '../config/checks';
+import { locationList } from '../config/settings';
 import type { AllowCheck } from '../http/rule';
-import { locationList } from '../settings';
 import { scopeName } from '../tokens/issuer';
 import type { TokenLocation } from '../types';
 import type { Mark } from './metadata';

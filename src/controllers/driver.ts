@@ -9,12 +9,12 @@ import {
   type RoutingControllersOptions,
   UseMetadata,
 } from 'routing-controllers';
+import type { Settings } from '../config/settings';
+import type { BuiltInRoute, Handlers } from '../endpoints/handlers';
 import { readBody } from '../http/body';
-import type { BuiltInRoute, Handlers } from '../http/handlers';
 import type { AuthInterceptor } from '../http/interceptor';
 import { type Refusals, withActionErrors } from '../http/refusals';
 import { looksAtToken, OPEN, type RouteDescription } from '../http/rule';
-import type { Settings } from '../settings';
 import { askingEachClass, inheritAuthorized } from './authorized';
 import { restoreParameters } from './parameters';
 import { ruleFor } from './rules';

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import * as parse from 'co-body';
 import type { Context } from 'koa';
-import { isRecord } from '../checks';
+import { isRecord } from '../config/checks';
 import { AuthError } from '../errors';
 
 const MAX_BYTES = 1024 * 1024;

@@ -1,8 +1,8 @@
 import { parse, serialize, type SerializeOptions } from 'cookie';
 import type { Context } from 'koa';
-import { isLoopback } from '../checks';
-import { csrfCookieName } from '../cookie-settings';
-import type { Log, Settings } from '../settings';
+import { isLoopback } from '../config/checks';
+import { csrfCookieName } from '../config/cookie-settings';
+import type { Log, Settings } from '../config/settings';
 import { decodeClaims } from '../tokens/decode';
 import type { TokenType } from '../types';
 import { isBlank } from './blank';

@@ -1,8 +1,8 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { Context } from 'koa';
-import { csrfCookieName } from '../cookie-settings';
+import { csrfCookieName } from '../config/cookie-settings';
+import type { Settings } from '../config/settings';
 import { AuthError } from '../errors';
-import type { Settings } from '../settings';
 import type { Token } from '../types';
 
 export const CSRF_HEADER = 'X-CSRF-TOKEN';

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
+import type { Settings } from '../config/settings';
 import { type AuthError, type AuthErrorCode, detailsToSend, isBuiltInCode, MissingScopeError } from '../errors';
 import type { LoaderResponse } from '../loaders/response-loaders';
-import type { Settings } from '../settings';
 
 /** RFC 6750, section 3.1. A request that carried no token gets no `error`. */
 const BEARER_ERRORS: Partial<Record<AuthErrorCode, string>> = {

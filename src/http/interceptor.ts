@@ -1,7 +1,7 @@
 import type { Context, Middleware } from 'koa';
+import type { Settings } from '../config/settings';
 import { AuthError, isBuiltInCode, MissingScopeError } from '../errors';
 import type { LoaderRegistry } from '../loaders/registry';
-import type { Settings } from '../settings';
 import type { Admission } from '../tokens/admission';
 import type { Verifier } from '../tokens/verifier';
 import type { Token, TokenLocation } from '../types';

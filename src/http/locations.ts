@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
+import type { Settings } from '../config/settings';
 import { AuthError, invalidToken } from '../errors';
-import type { Settings } from '../settings';
 import type { Awaitable, TokenLocation, TokenType } from '../types';
 import { isBlank } from './blank';
 import { fieldOf, readBody } from './body';

@@ -1,10 +1,10 @@
 import type { Context, Middleware } from 'koa';
+import type { Settings } from '../config/settings';
 import { AuthError, type BuiltInCode, describeError, detailsToSend, isBuiltInCode } from '../errors';
 import { type Events, requestFacts } from '../events';
 import { asLoaderFailure, isOursToAnswer } from '../loaders/failures';
 import type { LoaderKind } from '../loaders/kinds';
 import type { LoaderRegistry } from '../loaders/registry';
-import type { Settings } from '../settings';
 import { elapsed } from '../timers';
 import { challenge, formatError } from './error-format';
 import { send } from './send';

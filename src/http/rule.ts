@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
-import * as is from '../checks';
-import { locationList } from '../settings';
+import * as is from '../config/checks';
+import { locationList } from '../config/settings';
 import { scopeName } from '../tokens/issuer';
 import type { Awaitable, Token, TokenLocation, TokenType } from '../types';
 

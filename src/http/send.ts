@@ -1,6 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { Context } from 'koa';
-import { isRecord } from '../checks';
+import { isRecord } from '../config/checks';
 import type { LoaderResponse } from '../loaders/response-loaders';
 
 /** Checks the whole response before writing any of it, so that a loader's mistake leaves no half-made answer. */

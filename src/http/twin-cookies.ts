@@ -1,9 +1,9 @@
 import type { Context } from 'koa';
+import type { Settings } from '../config/settings';
 import { AuthError, type AuthErrorCode } from '../errors';
 import type { LoaderRegistry } from '../loaders/registry';
 import type { Redemption, Standing } from '../sessions/redemption';
 import { RefreshToken } from '../sessions/refresh-token';
-import type { Settings } from '../settings';
 import type { Admission } from '../tokens/admission';
 import { stampOf } from '../tokens/stamps';
 import type { VerifiedJwt } from '../tokens/token';

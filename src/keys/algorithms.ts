@@ -1,5 +1,5 @@
 import type { KeyObject } from 'node:crypto';
-import type { Algorithm } from '../options';
+import type { Algorithm } from '../config/options';
 
 /** A key and the one algorithm that it may be used with. */
 export interface PinnedKey {

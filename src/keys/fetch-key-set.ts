@@ -1,7 +1,7 @@
 import { createPublicKey, type JsonWebKey } from 'node:crypto';
-import { isLoopback, isRecord } from '../checks';
-import type { Algorithm } from '../options';
-import type { ProviderSettings } from '../settings';
+import { isLoopback, isRecord } from '../config/checks';
+import type { Algorithm } from '../config/options';
+import type { ProviderSettings } from '../config/settings';
 import { Deadline } from '../timers';
 import { algorithmsFor, type PinnedKey } from './algorithms';
 

@@ -1,5 +1,5 @@
 import { createPrivateKey, createPublicKey, type JsonWebKey, KeyObject, X509Certificate } from 'node:crypto';
-import { isRecord } from '../checks';
+import { isRecord } from '../config/checks';
 
 /** An asymmetric key that is recognised as one, but not read yet. */
 export type EncodedKey = { pem: string } | { jwk: JsonWebKey } | { object: KeyObject };

@@ -1,7 +1,7 @@
 import { createPublicKey, createSecretKey, KeyObject } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import type { KeySettings, Log } from '../config/settings';
 import { describeError } from '../errors';
-import type { KeySettings, Log } from '../settings';
 import { doubtsAbout, pinAlgorithm, type PinnedKey } from './algorithms';
 import { type EncodedKey, readPrivateKey, readPublicKey, recogniseKey } from './formats';
 

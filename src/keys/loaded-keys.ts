@@ -1,8 +1,8 @@
 import { KeyObject } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import type { KeyMaterial } from '../config/options';
+import type { Settings } from '../config/settings';
 import { asLoaderFailure } from '../loaders/failures';
-import type { KeyMaterial } from '../options';
-import type { Settings } from '../settings';
 import { recogniseKey } from './formats';
 import { type KeyPair, loadKeyPair } from './key-pair';
 

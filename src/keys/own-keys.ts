@@ -1,7 +1,7 @@
-import { refuse } from '../checks';
+import { refuse } from '../config/checks';
+import type { Settings } from '../config/settings';
 import { asLoaderFailure } from '../loaders/failures';
 import type { LoaderRegistry } from '../loaders/registry';
-import type { Settings } from '../settings';
 import type { Awaitable, TokenHeader } from '../types';
 import type { PinnedKey } from './algorithms';
 import { type KeyPair, loadKeyPair } from './key-pair';

@@ -1,6 +1,6 @@
-import { refuse } from '../checks';
+import { refuse } from '../config/checks';
+import type { ProviderSettings, Settings } from '../config/settings';
 import { AuthError, describeError } from '../errors';
-import type { ProviderSettings, Settings } from '../settings';
 import type { Awaitable, TokenHeader } from '../types';
 import type { PinnedKey } from './algorithms';
 import { fetchKeySet, isSafeUrl } from './fetch-key-set';

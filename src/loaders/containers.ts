@@ -1,6 +1,6 @@
 import { type Constructable, Container, ContainerInstance } from 'typedi';
-import * as is from '../checks';
-import type { Log } from '../settings';
+import * as is from '../config/checks';
+import type { Log } from '../config/settings';
 import { decoratedLoaderFor, isDecoratedLoader } from './decorator';
 import { baseOf, type LoaderClass } from './kinds';
 

@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
-import type { KeyMaterial } from '../options';
-import type { Awaitable, DeepReadonly, Grant, Identity, Token, TokenHeader } from '../types';
+import type { KeyMaterial } from '../config/options';
 import type { AuthError } from '../errors';
+import type { Awaitable, DeepReadonly, Grant, Identity, Token, TokenHeader } from '../types';
 
 /**
  * Turns an identity into your user, on every authenticated request and at each refresh.

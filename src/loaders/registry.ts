@@ -1,4 +1,4 @@
-import type { Log } from '../settings';
+import type { Log } from '../config/settings';
 import { Containers } from './containers';
 import { decoratedLoaderFor, loaderDisplacedBy, registrationCount } from './decorator';
 import { asLoaderFailure } from './failures';

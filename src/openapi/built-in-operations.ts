@@ -1,6 +1,6 @@
 import type { Parts } from '../assemble';
+import type { Handlers } from '../endpoints/handlers';
 import type { AuthErrorCode } from '../errors';
-import type { Handlers } from '../http/handlers';
 import { OPEN } from '../http/rule';
 import { errorResponses } from './error-responses';
 import type { Security } from './security';

@@ -1,8 +1,8 @@
 import type { Parts } from '../assemble';
+import type { Settings } from '../config/settings';
 import { type AuthErrorCode, ERROR_DEFAULTS } from '../errors';
 import { formatError } from '../http/error-format';
 import { looksAtToken, needsPermission, type RouteDescription } from '../http/rule';
-import type { Settings } from '../settings';
 import { needsCsrf } from './security';
 
 /** The codes with which a route's rule, and the loaders in use, can refuse. */

@@ -1,4 +1,4 @@
-import type { Settings } from '../settings';
+import type { Settings } from '../config/settings';
 import type { SessionData } from './records';
 
 /** When the session stops refreshing. `maxLifetime` may have been lowered since it was stored. */

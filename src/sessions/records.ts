@@ -1,4 +1,4 @@
-import type { Settings } from '../settings';
+import type { Settings } from '../config/settings';
 import { type StoreGateway, storeUnavailable } from '../stores/gateway';
 import { SESSIONS_PER_STEP, type StoredSession } from '../stores/token-store';
 import { nextTurn } from '../timers';

@@ -1,8 +1,8 @@
 import type { Context } from 'koa';
 import { LRUCache } from 'lru-cache';
+import { CLOCK_TOLERANCE_MS, type Settings } from '../config/settings';
 import { AuthError } from '../errors';
 import { type Events, requestFacts } from '../events';
-import { CLOCK_TOLERANCE_MS, type Settings } from '../settings';
 import { storeUnavailable } from '../stores/gateway';
 import { Deadline, pause } from '../timers';
 import { expiryOf } from './lifetime';

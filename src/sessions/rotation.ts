@@ -1,9 +1,9 @@
 import type { Context } from 'koa';
-import * as is from '../checks';
+import * as is from '../config/checks';
+import type { Settings } from '../config/settings';
 import { AuthError } from '../errors';
 import { type Events, requestFacts } from '../events';
 import type { LoaderRegistry } from '../loaders/registry';
-import type { Settings } from '../settings';
 import { storeUnavailable } from '../stores/gateway';
 import { requireUser } from '../tokens/admission';
 import { freshness, grantChecks, type Issuer } from '../tokens/issuer';

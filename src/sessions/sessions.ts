@@ -1,4 +1,4 @@
-import type { Settings } from '../settings';
+import type { Settings } from '../config/settings';
 import { requireIdentity } from '../tokens/selectors';
 import type { Identity, SessionOptions, TokenPair } from '../types';
 import { expiryOf } from './lifetime';

@@ -1,4 +1,4 @@
-import { CLOCK_TOLERANCE_MS, type Settings } from '../settings';
+import { CLOCK_TOLERANCE_MS, type Settings } from '../config/settings';
 import { elapsed } from '../timers';
 
 /** How long a jump forward must hold. An app's own clock is usually a test's, and jumps on purpose. */

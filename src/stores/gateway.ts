@@ -1,6 +1,6 @@
-import * as is from '../checks';
+import * as is from '../config/checks';
+import type { Settings } from '../config/settings';
 import { AuthError } from '../errors';
-import type { Settings } from '../settings';
 import { Deadline } from '../timers';
 import type { Awaitable } from '../types';
 import { CautiousClock } from './cautious-clock';

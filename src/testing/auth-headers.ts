@@ -1,9 +1,9 @@
-import * as is from '../checks';
+import * as is from '../config/checks';
+import { MAX_LEEWAY } from '../config/settings';
 import { CSRF_HEADER } from '../http/csrf';
 import { headerValueFor } from '../http/locations';
 import { OPEN } from '../http/rule';
 import { JwtAuth } from '../jwt-auth';
-import { MAX_LEEWAY } from '../settings';
 import { decodeClaims } from '../tokens/decode';
 import type { AccessTokenOptions } from '../tokens/issuer';
 import type { Identity } from '../types';

@@ -1,5 +1,5 @@
+import type { ProviderSettings, Settings } from '../config/settings';
 import { invalidToken } from '../errors';
-import type { ProviderSettings, Settings } from '../settings';
 import type { Claims } from '../types';
 import { issuersIn, nearMiss } from './diagnosis';
 import { readClaim } from './selectors';

@@ -1,4 +1,4 @@
-import { CLOCK_TOLERANCE_MS } from '../settings';
+import { CLOCK_TOLERANCE_MS } from '../config/settings';
 import { storeUnavailable } from '../stores/gateway';
 import type { RevocationBatcher } from '../stores/revocation-batcher';
 import { earlierBy, STAMP_LENGTH } from './stamps';

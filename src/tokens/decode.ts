@@ -1,4 +1,4 @@
-import { isRecord } from '../checks';
+import { isRecord } from '../config/checks';
 import { invalidToken } from '../errors';
 import type { TokenHeader } from '../types';
 import { MAX_TOKEN_LENGTH } from './token';

@@ -1,7 +1,7 @@
+import type { Settings } from '../config/settings';
 import { AuthError, invalidToken } from '../errors';
 import type { PinnedKey } from '../keys/algorithms';
 import { answersTo } from '../keys/provider';
-import type { Settings } from '../settings';
 import type { TokenHeader } from '../types';
 import { decodeClaims } from './decode';
 

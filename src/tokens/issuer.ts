@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { type JwtHeader, sign } from 'jsonwebtoken';
-import * as is from '../checks';
+import * as is from '../config/checks';
+import type { Settings } from '../config/settings';
 import type { PinnedKey } from '../keys/algorithms';
 import type { OwnKeys } from '../keys/own-keys';
 import { asLoaderFailure } from '../loaders/failures';
 import type { LoaderRegistry } from '../loaders/registry';
-import type { Settings } from '../settings';
 import type { Claims, Duration, Grant, Identity, TokenType } from '../types';
 import { readClaim, requireIdentity, toIdentity, withClaim } from './selectors';
 import { type Stamps, tokenIdFor } from './stamps';

@@ -1,5 +1,5 @@
-import { isRecord } from '../checks';
-import type { ProviderSettings, Settings } from '../settings';
+import { isRecord } from '../config/checks';
+import type { ProviderSettings, Settings } from '../config/settings';
 import type { Claims, TokenHeader } from '../types';
 import { isStamped } from './stamps';
 

@@ -1,4 +1,4 @@
-import { CLOCK_TOLERANCE_MS, MAX_LEEWAY } from '../settings';
+import { CLOCK_TOLERANCE_MS, MAX_LEEWAY } from '../config/settings';
 import type { StoreGateway } from '../stores/gateway';
 import type { RevocationBatcher } from '../stores/revocation-batcher';
 import { RequestToken, type VerifiedJwt } from './token';

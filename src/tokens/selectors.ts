@@ -1,6 +1,6 @@
-import { isRecord } from '../checks';
+import { isRecord } from '../config/checks';
+import type { ClaimSelector } from '../config/options';
 import { asLoaderFailure } from '../loaders/failures';
-import type { ClaimSelector } from '../options';
 import type { Claims } from '../types';
 
 export function readClaim(claims: Claims, selector: ClaimSelector): unknown {

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { performance } from 'node:perf_hooks';
 import { LRUCache } from 'lru-cache';
-import { CLOCK_TOLERANCE_MS } from '../settings';
+import { CLOCK_TOLERANCE_MS } from '../config/settings';
 import type { Claims } from '../types';
 
 const TIME_DIGITS = 12;

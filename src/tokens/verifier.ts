@@ -1,10 +1,10 @@
 import { verify as verifyJws } from 'jsonwebtoken';
-import { isRecord } from '../checks';
+import { isRecord } from '../config/checks';
+import { CLOCK_TOLERANCE_MS, type Settings } from '../config/settings';
 import { AuthError, invalidToken } from '../errors';
 import type { PinnedKey } from '../keys/algorithms';
 import type { OwnKeys } from '../keys/own-keys';
 import { answersTo, type Provider, providersByIssuer } from '../keys/provider';
-import { CLOCK_TOLERANCE_MS, type Settings } from '../settings';
 import type { Awaitable, Claims, TokenHeader, TokenLocation } from '../types';
 import { TokenCache } from './cache';
 import { assertClaimTypes, findClaimFault, scopesOf, toRoles } from './claims';

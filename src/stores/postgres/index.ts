@@ -1,4 +1,4 @@
-import * as is from '../../checks';
+import * as is from '../../config/checks';
 import { SqlStore } from '../sql/store';
 import { Connection } from './connection';
 import type { PostgresPool } from './pool';

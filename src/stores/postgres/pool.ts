@@ -1,6 +1,6 @@
 import type * as Pg from 'pg';
+import { loadOptionalPeer } from '../../config/optional-peer';
 import { describeError } from '../../errors';
-import { loadOptionalPeer } from '../optional-peer';
 
 /** A `Pool` of pg. */
 export interface PostgresPool {

@@ -1,4 +1,4 @@
-import * as is from '../../checks';
+import * as is from '../../config/checks';
 import { assertKnownFormat, FORMAT_VERSION } from '../format';
 import type { Query } from './lease';
 

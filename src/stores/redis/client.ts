@@ -1,5 +1,5 @@
 import type * as IoRedis from 'ioredis';
-import { loadOptionalPeer } from '../optional-peer';
+import { loadOptionalPeer } from '../../config/optional-peer';
 
 /** An ioredis `Redis` or `Cluster`. */
 export interface RedisClient {

@@ -1,4 +1,4 @@
-import * as is from '../../checks';
+import * as is from '../../config/checks';
 import { describeError } from '../../errors';
 import type { Logger } from '../../types';
 import { MemoryStore } from '../memory';

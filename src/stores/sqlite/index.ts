@@ -1,5 +1,5 @@
 import type * as Sqlite3 from 'sqlite3';
-import { refuse } from '../../checks';
+import { refuse } from '../../config/checks';
 import { SqlStore } from '../sql/store';
 import { Connection } from './connection';
 import type { Driver } from './driver';

@@ -1,6 +1,6 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- optional peers, loaded on demand */
 import type * as Sqlite3 from 'sqlite3';
-import { isMissingPackage } from '../optional-peer';
+import { isMissingPackage } from '../../config/optional-peer';
 import type { Driver } from './driver';
 import { fileDriver } from './sqlite3-driver';
 import { syncFileDriver, type SyncLibrary } from './sync-driver';

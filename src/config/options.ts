@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
-import type { AuthErrorCode } from './errors';
-import type { Claims, DeepReadonly, Duration, Logger, TokenLocation } from './types';
+import type { AuthErrorCode } from '../errors';
+import type { Claims, DeepReadonly, Duration, Logger, TokenLocation } from '../types';
 
 export type Algorithm = `${'HS' | 'RS' | 'PS' | 'ES'}${256 | 384 | 512}`;
 

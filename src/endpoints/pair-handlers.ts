@@ -1,21 +1,21 @@
 import type { Context } from 'koa';
-import { isRecord } from '../checks';
+import { isRecord } from '../config/checks';
+import type { Settings } from '../config/settings';
 import { AuthError } from '../errors';
 import { requestFacts } from '../events';
+import { isBlank } from '../http/blank';
+import { fieldOf, readBody, readBodyObject } from '../http/body';
+import type { Reach } from '../http/cookie-scopes';
+import type { Cookies } from '../http/cookies';
+import type { Refusals } from '../http/refusals';
+import { send } from '../http/send';
+import type { TwinCookies } from '../http/twin-cookies';
 import type { Authenticated, Authenticator } from '../loaders/loaders';
 import type { LoaderRegistry } from '../loaders/registry';
 import type { LoaderResponse } from '../loaders/response-loaders';
 import type { Recipient, Rotation } from '../sessions/rotation';
-import type { Throttle } from '../sessions/throttle';
-import type { Settings } from '../settings';
+import type { Throttle } from '../throttle/throttle';
 import type { TokenPair } from '../types';
-import { isBlank } from './blank';
-import { fieldOf, readBody, readBodyObject } from './body';
-import type { Reach } from './cookie-scopes';
-import type { Cookies } from './cookies';
-import type { Refusals } from './refusals';
-import { send } from './send';
-import type { TwinCookies } from './twin-cookies';
 
 /** The two requests that answer with a token pair. */
 export class PairHandlers {

@@ -1,4 +1,4 @@
-import { CLOCK_TOLERANCE_MS } from '../settings';
+import { CLOCK_TOLERANCE_MS } from '../config/settings';
 import { type StoreGateway, storeUnavailable } from '../stores/gateway';
 import { type AttemptCount, type TokenStore, UnansweredError } from '../stores/token-store';
 import { setTimeout } from '../timers';

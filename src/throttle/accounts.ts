@@ -1,4 +1,4 @@
-import type { AccountSelector } from '../options';
+import type { AccountSelector } from '../config/options';
 import { readClaim } from '../tokens/selectors';
 
 const MAX_ACCOUNT_LENGTH = 320;

@@ -1,6 +1,6 @@
+import type { Settings } from '../config/settings';
 import { AuthError } from '../errors';
 import type { Events, RequestFacts } from '../events';
-import type { Settings } from '../settings';
 import type { StoreGateway } from '../stores/gateway';
 import { digestOf } from '../tokens/store-keys';
 import { accountsIn, UNKNOWN_ACCOUNT } from './accounts';

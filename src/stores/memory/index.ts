@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { nextTurn } from '../timers';
+import { nextTurn } from '../../timers';
+import type { AttemptCount, RevocationQuery, StoredSession, TokenStore } from '../token-store';
 import { OwnerMap } from './owner-map';
-import type { AttemptCount, RevocationQuery, StoredSession, TokenStore } from './token-store';
 
 interface Revoked {
   cutoff?: string;

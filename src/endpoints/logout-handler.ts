@@ -1,19 +1,19 @@
 import type { Context } from 'koa';
+import type { Settings } from '../config/settings';
 import { AuthError } from '../errors';
+import type { Cookies } from '../http/cookies';
+import { assertTrustedOrigin } from '../http/csrf';
+import type { FoundToken, Locator } from '../http/locations';
+import { OPEN } from '../http/rule';
+import { send } from '../http/send';
+import type { TwinCookies } from '../http/twin-cookies';
 import type { LoaderRegistry } from '../loaders/registry';
 import type { Logout } from '../sessions/logout';
 import { RefreshToken } from '../sessions/refresh-token';
-import type { Settings } from '../settings';
 import { RequestToken } from '../tokens/token';
 import type { Verifier } from '../tokens/verifier';
 import type { Token, TokenLocation } from '../types';
-import type { Cookies } from './cookies';
-import { assertTrustedOrigin } from './csrf';
-import type { FoundToken, Locator } from './locations';
 import { refreshTokensIn } from './pair-handlers';
-import { OPEN } from './rule';
-import { send } from './send';
-import type { TwinCookies } from './twin-cookies';
 
 /** Tells the client that this answer is the API's, and not a proxy's page, whatever a loader made of its body. */
 const RECEIPT_HEADER = 'X-Logged-Out';

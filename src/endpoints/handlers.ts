@@ -1,9 +1,9 @@
 import type { Context, Middleware } from 'koa';
-import type { Settings } from '../settings';
-import { assertTrustedOrigin } from './csrf';
+import type { Settings } from '../config/settings';
+import { assertTrustedOrigin } from '../http/csrf';
+import type { Refusals } from '../http/refusals';
 import type { LogoutHandler } from './logout-handler';
 import type { PairHandlers } from './pair-handlers';
-import type { Refusals } from './refusals';
 
 /** Koa middleware, for mounting anywhere. Each answers the request itself. */
 export interface Handlers {

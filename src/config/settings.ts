@@ -1,8 +1,8 @@
+import { type AuthErrorCode, ERROR_CODES } from '../errors';
+import type { Logger } from '../types';
 import * as is from './checks';
 import { cookieSettings } from './cookie-settings';
-import { type AuthErrorCode, ERROR_CODES } from './errors';
 import type { AccountSelector, Algorithm, ClaimSelector } from './options';
-import type { Logger } from './types';
 
 /** Seconds. Revocations are kept this long past `exp`, so that raising `leeway` later revives nothing. */
 export const MAX_LEEWAY = 600;

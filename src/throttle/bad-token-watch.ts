@@ -1,5 +1,5 @@
+import type { Settings } from '../config/settings';
 import type { AuthEvents, Events } from '../events';
-import type { Settings } from '../settings';
 import { MemoryStore } from '../stores/memory';
 import { digestOf } from '../tokens/store-keys';
 import { ALL_ATTEMPTS, wasOpenedAhead } from './attempt-counters';
