@@ -5,7 +5,7 @@ import typescript from 'typescript-eslint';
 
 // Imports point down this list only; see docs/architecture.md.
 const layers = [
-  ['client', 'openapi', 'testing'],
+  ['client', 'openapi', 'testing', 'express'],
   ['index', 'jwt-auth', 'assemble'],
   ['controllers'],
   ['endpoints'],
@@ -17,13 +17,13 @@ const layers = [
   ['config'],
   ['events', 'errors', 'types', 'timers'],
 ];
-const packageOwners = { 'routing-controllers': 'controllers', typedi: 'loaders' };
+const packageOwners = { 'routing-controllers': ['controllers', 'express'], express: ['express'], typedi: ['loaders'] };
 
 const layering = layers.flatMap((layer, depth) =>
   layer.map((name) => {
     const above = layers.slice(0, depth).flat();
     const upward = { regex: `^(\\.\\.?/)+(${above.join('|')})(/|$)`, message: 'Imports point down the layers only.' };
-    const foreign = Object.keys(packageOwners).filter((each) => packageOwners[each] !== name);
+    const foreign = Object.keys(packageOwners).filter((each) => !packageOwners[each].includes(name));
     const paths = foreign.map((each) => ({ name: each, allowTypeImports: name === 'jwt-auth' }));
     // Within a folder, './sessions' is a file of its own.
     const own = depth === layers.length - 1 ? upward : { ...upward, regex: upward.regex.replace('\\.\\.?', '\\.\\.') };

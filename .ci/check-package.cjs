@@ -69,6 +69,19 @@ async function checkEntries(folder) {
   });
 }
 
+/** The README's controller, with the one change that the Express guide asks for. */
+async function tryOnExpress(folder, version) {
+  run(folder, `npm install express@${version} @types/express@${version}`);
+  const code = block('ts').replace('auth.createKoaServer', 'forExpress(auth).createExpressServer');
+  fs.writeFileSync(
+    path.join(folder, 'app.ts'),
+    `import { forExpress } from 'routing-controllers-jwt/express';\n${code}`,
+  );
+  run(folder, 'npx tsc --skipLibCheck false');
+  await tryQuickStart(folder, 'app.js');
+  console.log(`The quick start works on Express ${version}`);
+}
+
 async function main(scratch) {
   run(root, `npm pack --silent --pack-destination "${scratch}"`);
   const tarball = path.join(scratch, fs.readdirSync(scratch)[0]);
@@ -83,6 +96,7 @@ async function main(scratch) {
     console.log(`The quick start works as ${type}, by tsc and by tsx`);
   }
   await checkEntries(packed);
+  for (const version of [4, 5]) await tryOnExpress(packed, version);
 
   const fromGit = path.join(scratch, 'from-git');
   install(fromGit, `git+file://${root}`);

@@ -1,10 +1,12 @@
 import { newTokens, startOurs, startPeer } from './contenders';
+import { EXPRESS_PEERS } from './express-peers';
 import { interleave } from './load';
 import { PEERS } from './peers';
 import { atLeast, chart, table, targets, whole } from './report';
 import { STORES } from './stores';
 
 const [MEMORY, SQLITE, REDIS, POSTGRES] = Object.keys(STORES).map((name) => `ours, ${name}`);
+const EXPRESS = 'Express: ours, MemoryStore';
 const NEW = 'ours, every token new';
 const [CACHED, UNCACHED] = ['fast-jwt, cache', 'fast-jwt, no cache'];
 
@@ -15,6 +17,9 @@ async function startContenders() {
   const { refreshes: _, ...unseen } = await startOurs();
   all[NEW] = { ...unseen, requests: { ...unseen.requests, tokens: newTokens, mayRepeat: false } };
   for (const peer of Object.keys(PEERS)) all[peer] = await startPeer(peer, all[MEMORY].tokens);
+  all[EXPRESS] = await startOurs({ onExpress: true });
+  for (const peer of Object.keys(EXPRESS_PEERS))
+    all[`Express: ${peer}`] = await startPeer(peer, all[EXPRESS].tokens, true);
   return all;
 }
 
@@ -43,8 +48,8 @@ export async function compareWithPeers(rounds) {
 
   const share = (name) => busy.ratio(name, `control ${name}`);
   const bars = names
-    .map((name) => ({ name, share: share(name), isOurs: name.startsWith('ours') }))
-    .sort((a, b) => b.share - a.share);
+    .map((name) => ({ name, share: share(name), isOurs: name.includes('ours,') }))
+    .sort((a, b) => a.name.startsWith('Express') - b.name.startsWith('Express') || b.share - a.share);
   const figures = [
     table(
       ['Case', 'Share of the control', 'Requests/s', 'Added when idle (µs)', 'Refreshes/s'],
@@ -56,7 +61,7 @@ export async function compareWithPeers(rounds) {
         stores.includes(name) ? whole(refreshing.rate(name)) : '',
       ]),
     ),
-    `The control served ${whole(busy.rate(`control ${MEMORY}`))} requests a second. ` +
+    `The control served ${whole(busy.rate(`control ${MEMORY}`))} requests a second on Koa, and ${whole(busy.rate(`control ${EXPRESS}`))} on Express 5. ` +
       `On the idle server, a request to the plain route took ${whole(1e6 / idle.rate(`open ${MEMORY}`))} µs.`,
   ];
   const goals = targets([
@@ -73,6 +78,10 @@ export async function compareWithPeers(rounds) {
       '',
     ],
     atLeast('Refreshes on SQLite ÷ on memory', refreshing.ratio(SQLITE, MEMORY), 0.7),
+    atLeast('Memory ÷ control, on Express', share(EXPRESS), 0.9),
+    ...Object.keys(EXPRESS_PEERS).map((peer) =>
+      atLeast(`Memory ÷ ${peer}`, share(EXPRESS) / share(`Express: ${peer}`), 1),
+    ),
   ]);
   return { figures, goals, svg: chart(bars) };
 }

@@ -3,14 +3,12 @@ import { createVerifier } from 'fast-jwt';
 import { jwtVerify } from 'jose';
 import { verify } from 'jsonwebtoken';
 import koaJwt from 'koa-jwt';
-import { KoaPassport } from 'koa-passport';
-import { ExtractJwt, Strategy } from 'passport-jwt';
 
 export const SECRET = 'a-secret-for-the-benchmark-of-32-bytes-or-more';
 
 let turn;
 /** Waiting for the end of the turn speeds up any busy route. Ours waits there for the store, so everyone waits. */
-const endOfTurn = () => (turn ??= new Promise((resolve) => setImmediate(() => resolve((turn = undefined)))));
+export const endOfTurn = () => (turn ??= new Promise((resolve) => setImmediate(() => resolve((turn = undefined)))));
 
 const algorithms = ['HS256'];
 const bearer = (ctx) => ctx.get('authorization').slice('Bearer '.length);
@@ -44,9 +42,4 @@ export const PEERS = {
   },
   'koa-jwt, KeyObject': () => [koaJwt({ secret: createSecretKey(Buffer.from(SECRET)), algorithms }), adminOnly],
   'koa-jwt, string secret': () => [koaJwt({ secret: SECRET, algorithms }), adminOnly],
-  'passport-jwt, string secret': () => {
-    const options = { secretOrKey: SECRET, algorithms, jwtFromRequest: ExtractJwt.fromAuthHeaderAsBearerToken() };
-    const passport = new KoaPassport().use(new Strategy(options, (claims, done) => done(null, claims)));
-    return [passport.initialize(), passport.authenticate('jwt', { session: false }), adminOnly];
-  },
 };

@@ -6,9 +6,12 @@ import { stat } from 'node:fs/promises';
 import { createServer } from 'node:http';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as pause } from 'node:timers/promises';
+import express from 'express';
 import Koa from 'koa';
-import { createKoaServer, Get, JsonController, UseBefore } from 'routing-controllers';
+import { createKoaServer, Get, JsonController, UseBefore, useExpressServer } from 'routing-controllers';
 import { JwtAuth, Roles } from 'routing-controllers-jwt';
+import { forExpress } from 'routing-controllers-jwt/express';
+import { AUDIENCE, EXPRESS_PEERS, expressControl } from './express-peers';
 import { control, PEERS, SECRET } from './peers';
 import { filledStore } from './stores';
 
@@ -51,17 +54,20 @@ const commands = {
   startThreads: () => stat(__filename).then(() => true),
 
   /** Without a peer, the plain route: routing-controllers alone. */
-  async servePeer(peer) {
-    return listen(
-      createKoaServer(routeUnder(UseBefore(...(peer ? await { ...PEERS, control }[peer]() : [])))).callback(),
-    );
+  async servePeer(peer, onExpress) {
+    const guards = onExpress ? { ...EXPRESS_PEERS, control: expressControl } : { ...PEERS, control };
+    const options = routeUnder(UseBefore(...(peer ? await guards[peer]() : [])));
+    return listen(onExpress ? useExpressServer(express(), options) : createKoaServer(options).callback());
   },
 
-  async serveOurs({ algorithm, ...storeOptions }) {
+  async serveOurs({ algorithm, onExpress, ...storeOptions }) {
     store = await filledStore(storeOptions);
-    auth = new JwtAuth({ ...KEYS[algorithm](), store });
+    auth = new JwtAuth({ ...KEYS[algorithm](), ...(onExpress && AUDIENCE), store });
+    const options = routeUnder(Roles('admin'));
     return {
-      guarded: await listen(auth.createKoaServer(routeUnder(Roles('admin'))).callback()),
+      guarded: await listen(
+        onExpress ? forExpress(auth).createExpressServer(options) : auth.createKoaServer(options).callback(),
+      ),
       refresh: await listen(new Koa().use(auth.handlers.refresh).callback()),
     };
   },

@@ -4,7 +4,8 @@ import { assemble, type Parts } from './assemble';
 import * as is from './config/checks';
 import type { CoreOptions } from './config/options';
 import { checkOptions } from './config/settings';
-import { buildServer } from './controllers/driver';
+import { buildKoaServer } from './controllers/koa-driver';
+import type { BuiltServer, Enforcement } from './controllers/route-builder';
 import { type BuiltInRoute, builtInRoutes, type Handlers } from './endpoints/handlers';
 import { AuthError, invalidToken } from './errors';
 import type { AuthEvents } from './events';
@@ -54,12 +55,12 @@ export class JwtAuth {
 
   /** As in routing-controllers, with the decorators enforced. */
   createKoaServer(options: RoutingControllersOptions = {}): Koa {
-    return this.#build(undefined, options);
+    return JwtAuth.build(this, (enforcement) => buildKoaServer(undefined, options, enforcement));
   }
 
   /** As in routing-controllers, with the decorators enforced. */
   useKoaServer<State, Context>(app: Koa<State, Context>, options: RoutingControllersOptions = {}): Koa<State, Context> {
-    this.#build(app as unknown as Koa, options);
+    JwtAuth.build(this, (enforcement) => buildKoaServer(app as unknown as Koa, options, enforcement));
     return app;
   }
 
@@ -151,14 +152,12 @@ export class JwtAuth {
     return { ...auth.#parts, builtIn: auth.#builtInRoutes() };
   }
 
-  #build(existing: Koa | undefined, options: RoutingControllersOptions): Koa {
-    const { app, routes } = buildServer(existing, options, {
-      ...this.#parts,
-      builtInRoutes: () => this.#builtInRoutes(),
-    });
+  /** @internal Builds a server with either framework's driver. */
+  static build<App>(auth: JwtAuth, buildServer: (enforcement: Enforcement) => BuiltServer<App>): App {
+    const { app, routes } = buildServer({ ...auth.#parts, builtInRoutes: () => auth.#builtInRoutes() });
     // Controllers given as file patterns are imported only now, and may have brought loaders with them.
-    this.#parts.registry.resolve();
-    this.#routes.push(...routes);
+    auth.#parts.registry.resolve();
+    auth.#routes.push(...routes);
     return app;
   }
 

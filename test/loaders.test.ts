@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import { AuthError, Authorizer, JwtAuth, Loader, UserLoader } from 'routing-controllers-jwt';
 import { Container, Inject, Service } from 'typedi';
 import { codeOf, createAuth, SECRET, startApp } from './support/app';
+import { createServer } from './support/framework';
 
 describe('loaders', () => {
   const tokenFor = async ({ auth }, options?) => ({ token: await auth.createAccessToken('ada', options) });
@@ -39,7 +40,7 @@ describe('loaders', () => {
     class _Users extends UserLoader {
       load() {}
     }
-    expect(() => auth.createKoaServer({ controllers: [class {}] })).to.throw(/_Users extends UserLoader.*@Loader\(\)/);
+    expect(() => createServer(auth, { controllers: [class {}] })).to.throw(/_Users extends UserLoader.*@Loader\(\)/);
     expect(() => auth.guard()).to.throw('@Loader()');
   });
 

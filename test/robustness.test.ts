@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { Authenticator, SECRET, startApp } from './support/app';
+import { either } from './support/framework';
 import { encode, foreignToken } from './support/jwt';
 import { fakeProvider } from './support/provider';
 
@@ -110,14 +111,14 @@ describe('arbitrary requests', () => {
       },
       { requiredKeys: ['path', 'query', 'method', 'headers'] },
     );
-    app.koa.silent = true;
+    app.server.silent = true;
     const property = fc.asyncProperty(request, async ({ path, query, ...options }) => {
       const { response, runs } = await app.attempt(`${path}?${new URLSearchParams(query)}`, options);
       expect(runs).to.equal(0);
       expect(response.status === 200 ? options.method : response.status).to.be.oneOf([
         400,
         401,
-        405,
+        either(405, 404),
         422,
         429,
         'OPTIONS',

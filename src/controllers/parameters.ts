@@ -18,6 +18,7 @@ export interface ParameterContext {
   handlesCurrentUser: boolean;
   /** routing-controllers' `defaults.paramOptions.required`. */
   requiredByDefault: boolean | undefined;
+  contextOf(this: void, request: Action): Context;
 }
 
 /**
@@ -47,7 +48,7 @@ export function restoreParameters(action: ActionMetadata, context: ParameterCont
 
 function declaredBy(type: Class, method: string, context: ParameterContext): (ParamArgs & { asksForCaller?: true })[] {
   const forCaller = (index: number, read: Reader) => ({
-    ...computed(type, method, index, read),
+    ...computed(type, method, index, (request) => read(context.contextOf(request))),
     asksForCaller: true as const,
   });
   const ours = ownParameterMarks(type, method).map(({ kind, index }) => forCaller(index, READERS[kind]));
@@ -61,7 +62,7 @@ function declaredBy(type: Class, method: string, context: ParameterContext): (Pa
   return [...ours, ...theirs];
 }
 
-function computed(type: Class, method: string, index: number, read: Reader): ParamArgs {
+function computed(type: Class, method: string, index: number, transform: (request: Action) => unknown): ParamArgs {
   return {
     type: 'custom-converter',
     object: (type as Class & { prototype: object }).prototype,
@@ -69,7 +70,7 @@ function computed(type: Class, method: string, index: number, read: Reader): Par
     index,
     parse: false,
     required: false,
-    transform: (action: Action) => read(action.context as Context),
+    transform,
   };
 }
 

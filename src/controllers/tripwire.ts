@@ -12,10 +12,9 @@ type Execute = (request: Action) => unknown;
 
 const enforced = new WeakSet<ActionMetadata>();
 
-/** Registers an action whose rule has been put in place. */
-export function registerEnforcedAction(driver: KoaDriver, action: ActionMetadata, execute: Execute): void {
+/** For an action whose rule has been put in place. */
+export function markEnforced(action: ActionMetadata): void {
   enforced.add(action);
-  KoaDriver.prototype.registerAction.call(driver, action, execute);
 }
 
 /**
@@ -41,7 +40,9 @@ function refuseUnenforcedActions(prototype: BaseDriver): void {
 function notEnforced({ target }: ActionMetadata): Error {
   const error = new InternalServerError(
     `${target.name} uses routing-controllers-jwt decorators, but this server does not enforce them. ` +
-      'Build it with auth.createKoaServer(options) or auth.useKoaServer(app, options), where auth is your JwtAuth',
+      'Build it with auth.createKoaServer(options) or auth.useKoaServer(app, options), where auth is your JwtAuth. ' +
+      'On Express, use forExpress(auth).createExpressServer(options) or .useExpressServer(app, options), ' +
+      'from routing-controllers-jwt/express',
   );
   error.stack = String(error);
   // With `defaultErrorHandler: false` Koa answers, and shows the message only if it is exposed.

@@ -9,24 +9,36 @@ const MAX_BYTES = 1024 * 1024;
 const MAX_VALUES = 10_000;
 const JSON_TYPES = ['json', '+json'];
 
+const UNREADABLE = 'is not a valid JSON object or form';
+
+type HasBody = { body?: unknown };
+
 const reads = new WeakMap<Context, Promise<unknown>>();
 
 /** The JSON or form body: what the app's parser made of it, or else our own reading, which is then shared. */
 export function readBody(ctx: Context): Promise<unknown> {
-  const request = ctx.request as { body?: unknown };
-  if (request.body !== undefined) return Promise.resolve(request.body);
+  const { body: parsed } = ctx.request as HasBody;
+  // A body on Node's own request, where Express keeps it, may be raw or a placeholder.
+  if (parsed !== undefined && parsed !== (ctx.req as HasBody).body) return Promise.resolve(parsed);
   const read =
     reads.get(ctx) ??
     parseBody(ctx).then(
-      (body) => (request.body = body),
+      (body) => share(ctx, body),
       (error: { status?: number }) => {
         if (error instanceof AuthError) throw error;
         // No cause: the parser's message quotes the body, which may hold a password.
-        throw invalidBody(error.status === 413 ? 'is larger than 1 MiB' : 'is not a valid JSON object or form');
+        throw invalidBody(error.status === 413 ? 'is larger than 1 MiB' : UNREADABLE);
       },
     );
   reads.set(ctx, read);
   return read;
+}
+
+/** For a body that the app's own parser has failed on. Reading it then gives a refusal. */
+export function refuseBody(ctx: Context, parserStatus: number | undefined): void {
+  const read = Promise.reject(invalidBody(parserStatus === 413 ? 'is too large' : UNREADABLE));
+  read.catch(() => undefined);
+  reads.set(ctx, read);
 }
 
 /** The credentials of a login. A login without a body has none, and may carry them in its headers. */
@@ -42,16 +54,26 @@ export function fieldOf(body: unknown, name: string): unknown {
   return isRecord(body) && Object.hasOwn(body, name) ? body[name] : undefined;
 }
 
+/** An app that took the body raw, such as to check a signature, keeps it so. */
+function share(ctx: Context, body: unknown): unknown {
+  const request = ctx.request as HasBody;
+  if (body !== undefined && body !== request.body && !isRaw(request.body)) request.body = body;
+  return body;
+}
+
+function isRaw(body: unknown): body is string | Uint8Array {
+  return typeof body === 'string' || body instanceof Uint8Array;
+}
+
 async function parseBody(ctx: Context): Promise<unknown> {
   // Serverless platforms, and an Express app around this one, read the body first and leave it here.
   const { body: taken, readable } = ctx.req as { body?: unknown; readable: boolean };
-  const isText = typeof taken === 'string' || taken instanceof Uint8Array;
-  if (typeof taken === 'object' && taken !== null && !isText && !(readable && Object.keys(taken).length === 0))
+  if (typeof taken === 'object' && taken !== null && !isRaw(taken) && !(readable && Object.keys(taken).length === 0))
     return taken;
 
   const format = ctx.is(JSON_TYPES) ? 'json' : ctx.is('urlencoded') ? 'form' : undefined;
   if (!format) return undefined;
-  const text = (await parse.text(isText && !readable ? asRequest(taken) : ctx, { limit: MAX_BYTES })) as string;
+  const text = (await parse.text(isRaw(taken) && !readable ? asRequest(taken) : ctx, { limit: MAX_BYTES })) as string;
   const count = format === 'json' ? countJsonValues(text) : countFormValues(text);
   if (count > MAX_VALUES) throw invalidBody(`has more than ${MAX_VALUES} values`);
   // The size is checked already, and bytes that were not UTF-8 have grown since.

@@ -27,7 +27,8 @@ const METHODS = ['get', 'put', 'post', 'delete', 'options', 'head', 'patch', 'tr
  */
 export function addAuthToSpec<Spec extends { openapi: string }>(spec: Spec, auth: JwtAuth): Spec {
   const routes = auth.describeRoutes();
-  if (routes.length === 0) throw new Error('addAuthToSpec needs the routes: call auth.createKoaServer first');
+  if (routes.length === 0)
+    throw new Error('addAuthToSpec needs the routes: call auth.createKoaServer, or createExpressServer, first');
   const parts = JwtAuth.internalsOf(auth);
   const security = new Security(parts);
   const document = JSON.parse(JSON.stringify(spec)) as Spec & Document;

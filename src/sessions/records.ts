@@ -105,7 +105,9 @@ export class SessionRecords {
       if (toMirror) await this.mirrorEnd(toMirror);
       return true;
     }
-    if (await this.gateway.read((store) => store.getSession(owner, id))) {
+    // Another call may have put the stand-in of `mirrorEnd` here meanwhile.
+    const left = await this.find(owner, id);
+    if (left && left.data.expiresAt !== 0) {
       throw storeUnavailable(new Error(`The store's endSession left the session in place`));
     }
     return false;

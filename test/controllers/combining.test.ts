@@ -3,12 +3,13 @@ import * as rc from 'routing-controllers';
 import * as lib from 'routing-controllers-jwt';
 import { action, controllerWith, createAuth, serve } from '../support/app';
 import { afterTest } from '../support/cleanup';
+import { createServer } from '../support/framework';
 
 const { CurrentIdentity, CurrentUser, FreshJwtRequired, JwtOptional, JwtRequired, RefreshJwtRequired, Roles } = lib;
 
 async function serving(controllers, options = {}, serverOptions = {}) {
   const made = createAuth(options);
-  return { ...made, ...(await serve(made.auth.createKoaServer({ controllers, ...serverOptions }))) };
+  return { ...made, ...(await serve(createServer(made.auth, { controllers, ...serverOptions }))) };
 }
 
 describe('a method’s rule', () => {

@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import * as rc from 'routing-controllers';
 import * as lib from 'routing-controllers-jwt';
 import { action, controllerWith, createAuth, serve } from '../support/app';
+import { createServer } from '../support/framework';
 
 const { CurrentUser, FreshJwtRequired, JwtOptional, JwtRequired, Public, Roles, Scopes, Allow } = lib;
 
@@ -9,7 +10,7 @@ describe('misused decorators', () => {
   const onMethod =
     (...decorators) =>
     () =>
-      createAuth().auth.createKoaServer({ controllers: [controllerWith({ go: decorators })] });
+      createServer(createAuth().auth, { controllers: [controllerWith({ go: decorators })] });
 
   it('refuses a loose rule beside a stricter one, in either order', () => {
     for (const loose of [Public(), JwtOptional()]) {
@@ -92,8 +93,8 @@ describe('a server that does not enforce the decorators', () => {
 
   it('does so on Express too', async () => {
     const express = rc.createExpressServer({ controllers: [Inherits] });
-    const { refuses } = await serve({ on() {}, callback: () => express.set('env', 'test') });
-    expect((await refuses('500', '/secret')).text).to.include('auth.createKoaServer');
+    const { refuses } = await serve(express.set('env', 'test'));
+    expect((await refuses('500', '/secret')).text).to.include('forExpress(auth).createExpressServer');
   });
 
   it('still serves undecorated controllers', async () => {

@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import * as rc from 'routing-controllers';
 import { Allow, CurrentUser, JwtRequired, Public, Roles } from 'routing-controllers-jwt';
 import { controllerWith, createAuth } from '../support/app';
+import { createServer } from '../support/framework';
 
 describe('a decorator', () => {
   const onMethod = (decorate, last?) => () => decorate(class Widgets {}.prototype, 'list', last);
@@ -34,6 +35,6 @@ describe('a decorator', () => {
 
   it('is refused with an empty role', () => {
     const controllers = [controllerWith({ go: [rc.Authorized('')] })];
-    expect(() => createAuth().auth.createKoaServer({ controllers })).to.throw(TypeError, /@Authorized on Routes\.go/);
+    expect(() => createServer(createAuth().auth, { controllers })).to.throw(TypeError, /@Authorized on Routes\.go/);
   });
 });

@@ -13,7 +13,8 @@ import {
   Roles,
   Scopes,
 } from 'routing-controllers-jwt';
-import { action, controllerWith, MINUTE, startApp } from '../support/app';
+import { action, controllerWith, MINUTE, serve, startApp } from '../support/app';
+import { appWith as bareApp, createServer, looking } from '../support/framework';
 import { foreignToken } from '../support/jwt';
 
 const appWith = (routes, options = {}) => startApp(options, { controllers: [controllerWith(routes)] });
@@ -164,13 +165,13 @@ describe('rules', () => {
       }
     }
     const loaders = { UserLoader: { load: (id) => ({ id }) } };
-    const { auth, admits, refuses, koa } = await startApp({ loaders }, { controllers: [Parameters] });
+    const { auth, admits, refuses } = await startApp({ loaders }, { controllers: [Parameters] });
     const token = await auth.createAccessToken(7);
     await refuses('401 UNAUTHORIZED', '/all');
     expect(await admits('/all', { token })).to.eql({ location: 'header', user: { id: '7' }, identity: '7' });
-    const { createContext } = koa;
-    koa.createContext = (...args) => Object.assign(createContext.apply(koa, args), { state: { user: 'planted' } });
-    expect(await admits('/public', { token })).to.eql({ type: 'undefined' });
+    const planting = bareApp(looking(({ state }) => (state.user = 'planted')));
+    const planted = await serve(createServer(auth, { controllers: [Parameters] }, planting));
+    expect(await planted.admits('/public', { token })).to.eql({ type: 'undefined' });
   });
 
   it('describes each route, in a form that cannot change what is enforced', async () => {

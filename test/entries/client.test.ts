@@ -1,3 +1,4 @@
+import { text } from 'node:stream/consumers';
 import { expect } from 'chai';
 import { ApiError, AuthClient } from 'routing-controllers-jwt/client';
 import { AuthError, MemoryStore } from 'routing-controllers-jwt';
@@ -42,7 +43,9 @@ describe('the client', () => {
   });
 
   it('sends a Request’s body again on the retry', async () => {
-    const Authorizer = { authorize: (_token, _user, ctx) => ctx.request.body.a === '1' };
+    const Authorizer = {
+      authorize: async (_token, _user, { request, req }) => (request.body?.a ?? (await text(req)).slice(2)) === '1',
+    };
     const { api, clock, url } = await loggedIn({ loaders: { Authorizer } });
     clock.advance(HOUR);
     expect(

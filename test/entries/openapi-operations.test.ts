@@ -3,6 +3,7 @@ import { Get, JsonController, Post } from 'routing-controllers';
 import { Allow, JwtOptional, JwtRequired, Public } from 'routing-controllers-jwt';
 import { addAuthToSpec } from 'routing-controllers-jwt/openapi';
 import { createAuth } from '../support/app';
+import { createServer } from '../support/framework';
 
 @JsonController()
 class Notes {
@@ -15,7 +16,7 @@ class Notes {
 
 function documented(options = {}) {
   const { auth, logs } = createAuth(options);
-  auth.createKoaServer({ controllers: [Notes] });
+  createServer(auth, { controllers: [Notes] });
   const given = { '/notes': { get: {}, post: {}, summary: 'Notes' } };
   for (const path of ['/lenient', '/unchecked', '/own']) given[path] = { post: {} };
   const { paths, components } = addAuthToSpec({ openapi: '3.0.0', paths: given }, auth);

@@ -5,6 +5,7 @@ import { FreshJwtRequired, JwtOptional, JwtRequired, Public, Roles, Scopes } fro
 import { addAuthToSpec } from 'routing-controllers-jwt/openapi';
 import { routingControllersToSpec } from 'routing-controllers-openapi';
 import { Authenticator, createAuth } from '../support/app';
+import { createServer } from '../support/framework';
 import { ecPair } from '../support/jwt';
 
 @JsonController('/widgets')
@@ -13,12 +14,16 @@ class Widgets {
   @Get('/open') @Public() open() {}
   @Get('/maybe') @JwtOptional() maybe() {}
   @Post('/form') @JwtRequired({ locations: ['query', 'body'] }) form() {}
-  @Delete('/:id(\\d+)') @Roles('admin', '<b>') @Scopes('write') @FreshJwtRequired() remove() {}
+  @Delete(process.env.FRAMEWORK === 'express5' ? '/:id' : '/:id(\\d+)')
+  @Roles('admin', '<b>')
+  @Scopes('write')
+  @FreshJwtRequired()
+  remove() {}
 }
 
 function documented(options, specOptions = { routePrefix: '/api' }) {
   const { auth, logs } = createAuth({ denyByDefault: true, ...options });
-  auth.createKoaServer({ controllers: [Widgets], routePrefix: '/api' });
+  createServer(auth, { controllers: [Widgets], routePrefix: '/api' });
   const all = getMetadataArgsStorage();
   const storage = Object.assign(new MetadataArgsStorage(), all, {
     actions: all.actions.filter(({ target }) => target === Widgets),

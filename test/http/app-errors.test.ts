@@ -1,5 +1,4 @@
 import { expect } from 'chai';
-import Koa from 'koa';
 import {
   Controller,
   ForbiddenError,
@@ -11,6 +10,7 @@ import {
 } from 'routing-controllers';
 import { Allow, AuthError } from 'routing-controllers-jwt';
 import { action, Authenticator, createAuth, outcomeOf, serve, startApp } from '../support/app';
+import { answering, appWith, createServer, either, express, webOf } from '../support/framework';
 
 const credentials = { json: { username: 'ada', password: 'correct' } };
 const throwing = (error) => () => {
@@ -39,12 +39,15 @@ describe('an HttpError from a check or a loader', () => {
         const { auth } = createAuth({
           loaders: { AdditionalClaimsLoader: { claimsFor: (id) => (id === 'ghost' ? notFound() : {}) } },
         });
-        const koa = new Koa().use((ctx, next) =>
-          next().catch((error) => ((ctx.body = 'ours'), (ctx.status = error.httpCode))),
+        const catching = (ctx, next) => next().catch((error) => ((ctx.body = 'ours'), (ctx.status = error.httpCode)));
+        const server = createServer(
+          auth,
+          { controllers: [Widgets], defaultErrorHandler },
+          appWith(...either([catching], [])),
         );
-        const { get, refuses, faults } = await serve(
-          auth.useKoaServer(koa, { controllers: [Widgets], defaultErrorHandler }),
-        );
+        if (express)
+          server.use((error, _req, res, _next) => res.headersSent || res.status(error.httpCode).send('ours'));
+        const { get, refuses, faults } = await serve(server);
         const expected = seen(await get('/action'));
         const token = await auth.createAccessToken('ada');
         for (const path of ['/allow', '/issuing']) expect(seen(await refuses('404', path, { token }))).to.eql(expected);
@@ -57,7 +60,12 @@ describe('an HttpError from a check or a loader', () => {
     const closed = throwing(new ForbiddenError('Closed'));
     const loaders = { UserLoader: { load: closed }, Authenticator: { authenticate: closed } };
     const app = await startApp({ loaders, routes: '/auth' }, { development: false });
-    const plain = await serve(new Koa().use(app.auth.guard()).use(() => action()));
+    const plain = await serve(
+      appWith(
+        webOf(app.auth).guard(),
+        answering(() => action()),
+      ),
+    );
     const token = await app.auth.createAccessToken('ada');
     const responses = [
       await app.refuses('403', '/lenient', { token }),

@@ -1,6 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import { Authenticator, createAuth, outcomeOf, startApp, times } from '../support/app';
+import { createServer, handlerOf } from '../support/framework';
 import { clientFor, listen } from '../support/http';
 import { startWorker } from '../support/processes';
 import { sqliteFile } from '../support/stores';
@@ -74,7 +75,7 @@ describe('a login’s body', () => {
   for (const [name, read] of Object.entries(platforms)) {
     it(`is used when the platform has ${name}`, async () => {
       const { auth } = createAuth({ routes: '/auth', loaders: { Authenticator } });
-      const handle = auth.createKoaServer({ controllers: [class {}] }).callback();
+      const handle = handlerOf(createServer(auth, { controllers: [class {}] }));
       const { post } = clientFor(
         await listen(async (request, response) =>
           handle(Object.assign(request, { body: await read(request) }), response),

@@ -3,6 +3,7 @@ import { MemoryStore } from 'routing-controllers-jwt';
 import { Authenticator, HOUR, startApp, testClock } from '../support/app';
 import { useChromium, withClient } from '../support/browser';
 import { createGate } from '../support/faults';
+import { handlerOf } from '../support/framework';
 import { listen } from '../support/http';
 
 const logIn = (page, username) => page.evaluate(`api.login({ username: '${username}', password: 'correct' })`);
@@ -25,7 +26,7 @@ async function liveSite(hostname, loaders = {}) {
       { store, clock, cookies, routes: '/auth', loaders: { Authenticator, ...loaders } },
       serverOptions,
     );
-    handle = app.koa.callback();
+    handle = handlerOf(app.server);
     return app;
   };
   return { url, clock, deploy };

@@ -3,6 +3,7 @@ import Koa from 'koa';
 import { Get, Header, JsonController } from 'routing-controllers';
 import { JwtRequired } from 'routing-controllers-jwt';
 import { createAuth, serve, startApp } from '../support/app';
+import { createServer, itOnKoa } from '../support/framework';
 
 const cacheControlOf = ({ status, headers }) => [status, headers['cache-control']];
 
@@ -33,9 +34,13 @@ describe('Cache-Control', () => {
     }
     const { auth } = createAuth({ locations: ['query'] });
     const query = `?jwt=${await auth.createAccessToken('ada')}`;
-    const controlled = await serve(auth.createKoaServer({ controllers: [Own] }));
+    const controlled = await serve(createServer(auth, { controllers: [Own] }));
     expect(cacheControlOf(await controlled.get(`/own${query}`))).to.eql([200, 'max-age=5']);
+  });
 
+  itOnKoa('is left to middleware that sets it last, and is in time for a stream', async () => {
+    const { auth } = createAuth({ locations: ['query'] });
+    const query = `?jwt=${await auth.createAccessToken('ada')}`;
     const koa = new Koa().use(async (ctx, next) => {
       await next();
       if (ctx.path === '/later' && !ctx.response.get('Cache-Control')) ctx.set('Cache-Control', 'no-store');

@@ -1,11 +1,11 @@
 import { expect } from 'chai';
-import Koa from 'koa';
 import { AuthError } from 'routing-controllers-jwt';
 import { createAuth, outcomeOf, serve, startApp } from '../support/app';
+import { answering, appWith, webOf } from '../support/framework';
 import { claimsOf } from '../support/jwt';
 
 async function cookiesSetBy(auth, tokens) {
-  const { post } = await serve(new Koa().use((ctx) => auth.setCookies(ctx, tokens)));
+  const { post } = await serve(appWith(answering((_state, target) => webOf(auth).setCookies(target, tokens))));
   return (await post('/')).cookies;
 }
 

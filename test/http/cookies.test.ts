@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import Koa from 'koa';
 import { Authenticator, createAuth, outcomeOf, serve, startApp } from '../support/app';
+import { answering, appWith, webOf } from '../support/framework';
 import { cookieHeader } from '../support/http';
 import { foreignToken } from '../support/jwt';
 
@@ -183,9 +183,12 @@ describe('cookies', () => {
   it('can be set and cleared by the app, also for a refresh JWT', async () => {
     const app = await startApp({ cookies: true });
     const refreshToken = await app.auth.createRefreshToken('ada');
+    const web = webOf(app.auth);
     const own = await serve(
-      new Koa().use((ctx) =>
-        ctx.path === '/in' ? app.auth.setCookies(ctx, { refreshToken }) : app.auth.clearCookies(ctx),
+      appWith(
+        answering((_state, target) =>
+          target.req.url === '/in' ? web.setCookies(target, { refreshToken }) : web.clearCookies(target),
+        ),
       ),
     );
     const login = await own.post('/in');

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import Koa from 'koa';
 import { Authenticator, createAuth, outcomeOf, serve, startApp } from '../support/app';
+import { appWith, either, webOf } from '../support/framework';
 
 const credentials = { username: 'ada', password: 'correct' };
 
@@ -36,8 +36,11 @@ describe('a login’s credentials', () => {
 
   it('may be of any type that the app has parsed', async () => {
     const { auth } = createAuth({ loaders: { Authenticator } });
-    const parser = (ctx, next) => ((ctx.request.body = credentials), next());
-    const { post } = await serve(new Koa().use(parser).use(auth.handlers.login));
+    const parser = either(
+      (ctx, next) => ((ctx.request.body = credentials), next()),
+      (req, _res, next) => ((req.body = credentials), next()),
+    );
+    const { post } = await serve(appWith(parser, webOf(auth).handlers.login));
     expect((await post('/', { body: '<login/>', headers: { 'content-type': 'text/xml' } })).status).to.equal(200);
   });
 
@@ -49,7 +52,7 @@ describe('a login’s credentials', () => {
 
   it('meet a fault that names the Authenticator, if there is none or it gives a bare identity', async () => {
     for (const loaders of [{}, { Authenticator: { authenticate: () => 'ada' } }]) {
-      const { post, faults } = await serve(new Koa().use(createAuth({ loaders }).auth.handlers.login));
+      const { post, faults } = await serve(appWith(webOf(createAuth({ loaders }).auth).handlers.login));
       expect(outcomeOf(await post('/', { json: credentials }))).to.equal('500 INTERNAL_ERROR');
       expect(faults[0].message).to.include('Authenticator');
     }

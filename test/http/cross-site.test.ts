@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import { Authenticator, outcomeOf, startApp } from '../support/app';
+import { trustProxy } from '../support/framework';
 import { claimsOf } from '../support/jwt';
 
 const credentials = { username: 'ada', password: 'correct' };
@@ -18,8 +19,8 @@ describe('a request that another site may have sent', () => {
   });
 
   it('is foreign when it reaches an https app from the same host’s http page', async () => {
-    const { auth, koa, post, url } = await startApp({ routes: '/auth', cookies: true, loaders: { Authenticator } });
-    koa.proxy = true;
+    const { auth, server, post, url } = await startApp({ routes: '/auth', cookies: true, loaders: { Authenticator } });
+    trustProxy(server);
     const logInFrom = async (origin) =>
       outcomeOf(await post('/auth/login', { json: credentials, headers: { origin, 'x-forwarded-proto': 'https' } }));
     expect(await logInFrom(url)).to.equal('401 CSRF_FAILED');

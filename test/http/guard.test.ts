@@ -1,27 +1,32 @@
 import NewRouter from '@koa/router';
 import { expect } from 'chai';
-import Koa from 'koa';
 import OldRouter from 'koa-router';
 import { AuthError } from 'routing-controllers-jwt';
 import { action, createAuth, serve, SECRET } from '../support/app';
+import { answering, appWith, either, express, webOf } from '../support/framework';
 
-const answer = (ctx) => (ctx.body = action({ user: ctx.state.user ?? null }));
+const answer = answering((state) => action({ user: state.user ?? null }));
 
 describe('guard', () => {
-  for (const [name, Router] of Object.entries({ 'koa-router': OldRouter, '@koa/router': NewRouter })) {
+  for (const [name, Router] of Object.entries(
+    either({ 'koa-router': OldRouter, '@koa/router': NewRouter }, { Express: express?.Router }),
+  )) {
     it(`enforces each option with ${name}`, async () => {
       const { auth } = createAuth();
+      const web = webOf(auth);
       const router = new Router()
-        .get('/plain', auth.guard(), answer)
-        .get('/optional', auth.guard({ optional: true }), answer)
-        .get('/fresh', auth.guard({ fresh: true }), answer)
-        .get('/refresh', auth.guard({ refresh: true }), answer)
-        .get('/roles', auth.guard({ roles: ['a', 'b'] }), answer)
-        .get('/scopes', auth.guard({ scopes: ['a', 'b'] }), answer)
-        .get('/own/:id', auth.guard({ allow: (token, _user, ctx) => ctx.params.id === token.identity }), answer)
-        .post('/body', auth.guard({ locations: ['body'] }), answer)
-        .get('/throws', auth.guard(), () => Promise.reject(new AuthError('FORBIDDEN')));
-      const { admits, refuses } = await serve(new Koa().use(router.routes()));
+        .get('/plain', web.guard(), answer)
+        .get('/optional', web.guard({ optional: true }), answer)
+        .get('/fresh', web.guard({ fresh: true }), answer)
+        .get('/refresh', web.guard({ refresh: true }), answer)
+        .get('/roles', web.guard({ roles: ['a', 'b'] }), answer)
+        .get('/scopes', web.guard({ scopes: ['a', 'b'] }), answer)
+        .get('/own/:id', web.guard({ allow: (token, _user, ctx) => ctx.params.id === token.identity }), answer)
+        .post('/body', web.guard({ locations: ['body'] }), answer)
+        .get('/throws', web.guard(), () => {
+          throw new AuthError('FORBIDDEN');
+        });
+      const { admits, refuses } = await serve(express ? appWith(router, web.errorHandler) : appWith(router.routes()));
       const token = await auth.createAccessToken('ada', { roles: ['b'], scopes: ['b'] });
 
       await refuses('401 UNAUTHORIZED', '/plain');
@@ -60,11 +65,8 @@ describe('guard', () => {
       Authorizer: { authorize: note('authorizer', true) },
     };
     const { auth } = createAuth({ loaders });
-    const koa = new Koa()
-      .use(auth.guard({ allow: note('allow', true) }))
-      .use(auth.guard({ roles: ['a'] }))
-      .use(answer);
-    const { admits, refuses } = await serve(koa);
+    const guards = [{ allow: note('allow', true) }, { roles: ['a'] }].map((options) => webOf(auth).guard(options));
+    const { admits, refuses } = await serve(appWith(...guards, answer));
     const token = await auth.createAccessToken('ada', { roles: ['a'] });
     const order = ['skip', 'before', 'key', 'blocklist', 'claims', 'user', 'allow', 'authorizer', 'success'];
     await admits('/', { token });

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
-import Koa from 'koa';
 import { MemoryStore } from 'routing-controllers-jwt';
 import { Authenticator, codeOf, createAuth, HOUR, outcomeOf, serve, startApp } from '../support/app';
+import { appWith, webOf } from '../support/framework';
 
 const credentials = { username: 'ada', password: 'correct' };
 const start = ({ loaders = {}, ...options } = {}, serverOptions = {}) =>
@@ -23,9 +23,9 @@ describe('handlers', () => {
     });
   }
 
-  it('work on a bare Koa app with no body parser', async () => {
+  it('work on a bare app with no body parser', async () => {
     const { auth } = createAuth({ loaders: { Authenticator } });
-    const { post } = await serve(new Koa().use(auth.handlers.login));
+    const { post } = await serve(appWith(webOf(auth).handlers.login));
     expect(outcomeOf(await post('/', { form: credentials }))).to.equal('200');
     expect(outcomeOf(await post('/', { json: { ...credentials, password: 'x' } }))).to.equal('401 INVALID_CREDENTIALS');
   });

@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import Koa from 'koa';
 import { AuthError } from 'routing-controllers-jwt';
 import { createAuth, serve, startApp } from '../support/app';
+import { itOnKoa } from '../support/framework';
 
 const answering = (response) => startApp({ loaders: { UnauthorizedLoader: { respond: () => response } } });
 
@@ -43,7 +44,7 @@ describe('a refusal', () => {
     await refuses('403 FORBIDDEN', '/lenient', { token: await auth.createAccessToken('ada') });
   });
 
-  it('is an object to the app’s middleware, and the app’s own errors pass a guard', async () => {
+  itOnKoa('is an object to the app’s middleware, and the app’s own errors pass a guard', async () => {
     const { auth } = createAuth();
     const seen = [];
     const watch = (ctx, next) => next().then(() => seen.push(ctx.body.code));

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
 import { codeOf, createAuth, MINUTE, SECRET, startApp, testClock } from '../support/app';
+import { createServer, handlerOf } from '../support/framework';
 import { listen } from '../support/http';
 import { ecPair, headerOf, rsaPair } from '../support/jwt';
 
@@ -51,7 +52,7 @@ describe('key rotation', () => {
     let issuer, handle;
     const deploy = (keyOptions) => {
       issuer = createAuth({ ...names, ...keyOptions, clock, routes: '/auth' }).auth;
-      handle = issuer.createKoaServer({ controllers: [class {}] }).callback();
+      handle = handlerOf(createServer(issuer, { controllers: [class {}] }));
     };
     const jwksUri = (await listen((request, response) => handle(request, response))) + JWKS;
     const service = await startApp({ providers: [{ ...names, jwksUri }], clock });

@@ -3,6 +3,7 @@ import { MemoryStore } from 'routing-controllers-jwt';
 import { codeOf, createAuth, outcomeOf, startApp, times } from '../support/app';
 import { viewOf } from '../support/faults';
 import { claimsOf, foreignToken } from '../support/jwt';
+import { createGate, viewOf } from '../support/faults';
 import { STORES } from '../support/stores';
 
 const NEW = 'https://auth.example';
@@ -24,6 +25,29 @@ async function expectOver(apps, pair) {
 }
 
 describe('a deploy that changes the issuer', () => {
+  it('takes a logout that finds the stand-in which another logout has just stored', async () => {
+    const [shared, gate] = [new MemoryStore(), createGate()];
+    const [first, second] = [viewOf(shared), viewOf(shared)].map((store) => ({
+      store,
+      ...createAuth({ store, issuer: [NEW, ''] }),
+    }));
+    const { sessionId } = await first.auth.sessions.start('ada');
+    let standIn;
+    const { createSession } = first.store;
+    first.store.createSession = async (session) => ((standIn = session), await gate.pass(), createSession(session));
+    const ending = first.auth.sessions.end('ada', sessionId);
+    await gate.reached;
+    let ends = 0;
+    second.store.around = (method, call) => {
+      const result = call();
+      if (method === 'endSession' && ++ends === 2) shared.createSession(standIn);
+      return result;
+    };
+    expect(await second.auth.sessions.end('ada', sessionId)).to.equal(false);
+    gate.open();
+    expect(await ending).to.equal(true);
+  });
+
   for (const [name, createStore] of Object.entries(STORES)) {
     it(`carries sessions and logouts both ways when '' is listed, on ${name}`, async function () {
       const apps = await deploy(await createStore(this), undefined, [NEW, '']);

@@ -4,6 +4,7 @@ import { ForbiddenError } from 'routing-controllers';
 import { AuthError, MemoryStore } from 'routing-controllers-jwt';
 import { Authenticator, MINUTE, outcomeOf, startApp, times } from '../support/app';
 import { createGate, down, viewOf } from '../support/faults';
+import { trustProxy } from '../support/framework';
 import { eventually } from '../support/stores';
 
 async function startLogin(throttle, meanwhile = (_body) => {}) {
@@ -15,7 +16,7 @@ async function startLogin(throttle, meanwhile = (_body) => {}) {
     Authenticator.authenticate(body.user ?? body)
   );
   const app = await startApp({ routes: '/auth', throttle, store, loaders: { Authenticator: { authenticate } } });
-  app.koa.proxy = true;
+  trustProxy(app.server);
   const send = (json, from = '192.0.2.1') => app.post('/auth/login', { json, headers: { 'x-forwarded-for': from } });
   const statuses = async (...attempts) => {
     const seen = [];

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { expect } from 'chai';
-import { All, Ctx, JsonController } from 'routing-controllers';
+import { All, createParamDecorator, JsonController } from 'routing-controllers';
 import * as lib from 'routing-controllers-jwt';
 import { Container } from 'typedi';
 import { afterTest } from './cleanup';
+import { createServer, handlerOf } from './framework';
 import { clientFor, listen } from './http';
 
 export const SECRET = 'a-test-secret-of-more-than-thirty-two-bytes';
@@ -40,12 +41,14 @@ export function action(result = { ok: true }) {
   return result;
 }
 
+const State = createParamDecorator({ value: ({ context, response }) => context?.state ?? response.locals });
+
 /** One action for each path, under the given decorators. Each answers with its caller. */
 export function controllerWith(routes) {
   class Routes {}
   for (const [path, decorators] of Object.entries(routes)) {
-    Routes.prototype[path] = ({ state }) => action({ identity: state.token?.identity ?? null, user: state.user });
-    Ctx()(Routes.prototype, path, 0);
+    Routes.prototype[path] = (state) => action({ identity: state.token?.identity ?? null, user: state.user });
+    State(Routes.prototype, path, 0);
     for (const decorate of [All(path), ...decorators]) decorate(Routes.prototype, path);
   }
   JsonController()(Routes);
@@ -65,13 +68,13 @@ const Standard = controllerWith({
 
 export async function startApp(options = {}, serverOptions = {}) {
   const made = createAuth(options);
-  return { ...made, ...(await serve(made.auth.createKoaServer({ controllers: [Standard], ...serverOptions }))) };
+  return { ...made, ...(await serve(createServer(made.auth, { controllers: [Standard], ...serverOptions }))) };
 }
 
-export async function serve(koa) {
+export async function serve(server) {
   const faults = [];
-  koa.on('error', (error) => faults.push(error));
-  const client = clientFor(await listen(koa.callback()));
+  server.on('error', (error) => faults.push(error));
+  const client = clientFor(await listen(handlerOf(server)));
   const attempt = async (path, { method = 'GET', ...options } = {}) => {
     const before = ran.length;
     const response = await client.request(method, path, options);
@@ -79,7 +82,7 @@ export async function serve(koa) {
   };
   return {
     ...client,
-    koa,
+    server,
     faults,
     attempt,
     /** Asserts that the action ran, and gives the body. */

@@ -8,6 +8,8 @@ import { AuthClient } from 'routing-controllers-jwt/client';
 import { RedisStore } from 'routing-controllers-jwt/redis';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
 import { Database } from 'sqlite3';
+import express from 'express';
+import { forExpress } from 'routing-controllers-jwt/express';
 import { Container } from 'typedi';
 
 declare module 'routing-controllers-jwt' {
@@ -105,3 +107,25 @@ export class Claims extends lib.AdditionalClaimsLoader {
 }
 
 Container.set(lib.Authorizer, { authorize: () => true });
+
+declare global {
+  // eslint-disable-next-line @typescript-eslint/no-namespace
+  namespace Express {
+    interface User {
+      email: string;
+    }
+  }
+}
+
+export function onExpress(auth: lib.JwtAuth) {
+  const web = forExpress(auth);
+  const app = web.useExpressServer(express(), { controllers: [] });
+  app.post('/login', web.handlers.login).use(web.errorHandler);
+  app.get('/own/:id', web.guard({ allow: (token, _user, ctx) => ctx.params.id === token.identity }), (req, res) => {
+    web.setCookies(res, { accessToken: req.url });
+    res.json([req.user?.email.length, req.auth?.identity.length]);
+  });
+  // @ts-expect-error Koa's middleware is not Express's
+  app.get('/', auth.guard());
+  return web.createExpressServer().listen(0);
+}

@@ -1,0 +1,88 @@
+import type Koa from 'koa';
+import {
+  type Action,
+  type ActionMetadata,
+  createServer,
+  KoaDriver,
+  type MiddlewareMetadata,
+  type RoutingControllersOptions,
+  type UseMetadata,
+} from 'routing-controllers';
+import { readBody } from '../http/body';
+import { withActionErrors } from '../http/refusals';
+import { type BuiltServer, type Enforcement, JSON_ACTION, RouteBuilder, RuleUse } from './route-builder';
+
+type Router = Record<'get' | 'post', (path: string, handler: Koa.Middleware) => void>;
+
+/** Builds the app as routing-controllers would, with each route's rule enforced. */
+export function buildKoaServer(
+  app: Koa | undefined,
+  options: RoutingControllersOptions,
+  enforcement: Enforcement,
+): BuiltServer<Koa> {
+  const driver = new AuthDriver(app, options, enforcement);
+  return { app: createServer(driver, options) as Koa, routes: driver.builder.routes };
+}
+
+class AuthDriver extends KoaDriver {
+  readonly builder: RouteBuilder;
+
+  constructor(
+    app: Koa | undefined,
+    options: RoutingControllersOptions,
+    private readonly enforcement: Enforcement,
+  ) {
+    super(app);
+    this.builder = new RouteBuilder(this, options, enforcement, ({ context }) => context as Koa.Context);
+  }
+
+  override initialize(): void {
+    const { builder } = this;
+    builder.initialize();
+    if (builder.builtIn.length > 0) {
+      (this.koa as Koa).use((ctx, next) => (builder.isBuiltInPost(ctx) ? readBodyEarly(ctx).then(next) : next()));
+    }
+    super.initialize();
+    for (const { method, path, handler } of builder.builtIn) {
+      const answer = this.answeringAs(JSON_ACTION, this.enforcement.handlers[handler]);
+      (this.router as Router)[method === 'GET' ? 'get' : 'post'](path, answer);
+    }
+  }
+
+  override registerAction(action: ActionMetadata, execute: (request: Action) => unknown): void {
+    this.builder.prepare(action, (rule) => this.answeringAs(action, this.enforcement.interceptor.middlewareFor(rule)));
+    super.registerAction(action, execute);
+  }
+
+  override handleError(error: unknown, action: ActionMetadata | undefined, request: Action): Promise<void> {
+    const { refusals } = this.enforcement;
+    if (refusals.isOurs(error)) return refusals.answer(request.context as Koa.Context, error);
+    return super.handleError(error, action, request);
+  }
+
+  override registerMiddleware(metadata: MiddlewareMetadata): void {
+    // A getter, which asks the container each time.
+    const instance = () => metadata.instance as { use?: Koa.Middleware };
+    if (!instance().use) return;
+    (this.koa as Koa).use(this.enforcement.refusals.answering((ctx, next): unknown => instance().use?.(ctx, next)));
+  }
+
+  /** routing-controllers sends no error from a function middleware to `handleError`. */
+  protected override prepareMiddlewares(uses: UseMetadata[]): Koa.Middleware[] {
+    return (super.prepareMiddlewares(uses) as Koa.Middleware[]).map((middleware, index) =>
+      uses[index] instanceof RuleUse ? middleware : this.enforcement.refusals.answering(middleware),
+    );
+  }
+
+  private answeringAs(action: ActionMetadata, middleware: Koa.Middleware): Koa.Middleware {
+    return withActionErrors(middleware, (error, context) =>
+      super.handleError(error, action, { request: context.request, response: context.response, context }),
+    );
+  }
+}
+
+/** routing-controllers' parser would answer bad JSON in plain text, and log a piece of it. The handler reports it. */
+async function readBodyEarly(ctx: Koa.Context): Promise<void> {
+  ctx.disableBodyParser = true;
+  await readBody(ctx).catch(() => undefined);
+}

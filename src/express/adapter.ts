@@ -1,0 +1,85 @@
+import type { ErrorRequestHandler, NextFunction, Request, RequestHandler, Response } from 'express';
+import type { Context, Middleware } from 'koa';
+import { callerToken, callerUser } from '../http/caller';
+import { type Refusals, withActionErrors } from '../http/refusals';
+import type { Logger } from '../types';
+import { Contexts } from './context';
+
+/** Takes a loader's `HttpError`, to answer it as the route answers its action's. */
+export type ActionErrorHandler = (error: Error, req: Request, res: Response, next: NextFunction) => void;
+
+/** Runs the library's Koa middleware for Express, and sends the answer that it leaves. */
+export class Adapter {
+  readonly contexts: Contexts;
+  private readonly answered = new WeakSet<Response>();
+
+  constructor(
+    private readonly refusals: Refusals,
+    logger: Logger,
+  ) {
+    this.contexts = new Contexts(logger);
+  }
+
+  adapt(middleware: Middleware, asAction?: ActionErrorHandler): RequestHandler {
+    return (req, res, next) => {
+      // routing-controllers calls next() after it has answered. Nothing is left to refuse, and nothing guarded may run.
+      if (res.writableEnded) return;
+      const ctx = this.contexts.of(req, res);
+      let outcome: 'answer' | 'go on' | 'handed over' = 'answer';
+      const handOver = async (error: Error): Promise<void> => {
+        outcome = 'handed over';
+        asAction?.(error, req, res, next);
+      };
+      const finish = (): void => {
+        if (outcome === 'answer') send(ctx, res);
+        if (outcome === 'go on') goOn(ctx, req, next);
+      };
+      const run = asAction ? withActionErrors(middleware, handOver) : middleware;
+      (run(ctx, async () => void (outcome = 'go on')) as Promise<void>).then(finish).catch(next);
+    };
+  }
+
+  /** Answers a refusal or a loader's failure. Other errors pass on, as do those that come too late for an answer. */
+  readonly errorHandler: ErrorRequestHandler = (error: unknown, req, res, next) => {
+    if (!this.refusals.isOurs(error)) return next(error);
+    // routing-controllers reports a rejection of class middleware, and also returns it.
+    if (this.answered.has(res)) return;
+    if (res.headersSent) return next(error);
+    this.answered.add(res);
+    const ctx = this.contexts.of(req, res);
+    this.refusals
+      .answer(ctx, error)
+      .then(() => send(ctx, res))
+      .catch(next);
+  };
+
+  /** Wraps the app's middleware, to answer such an error whether it is thrown, rejected or passed to `next`. */
+  answering(middleware: RequestHandler): RequestHandler {
+    return (req, res, next) => {
+      const pass = (error?: unknown): void => void this.errorHandler(error, req, res, next);
+      const answerOrThrow = (error: unknown): void => {
+        if (!this.refusals.isOurs(error)) throw error;
+        pass(error);
+      };
+      try {
+        const result: unknown = middleware(req, res, pass);
+        return result instanceof Promise ? result.catch(answerOrThrow) : result;
+      } catch (error) {
+        return answerOrThrow(error);
+      }
+    };
+  }
+}
+
+function goOn(ctx: Context, req: Request, next: NextFunction): void {
+  const token = callerToken(ctx);
+  if (token) Object.assign(req, { user: callerUser(ctx), auth: token });
+  next();
+}
+
+/** The status and the headers are on the response already. As bytes, the body keeps its Content-Type as it is. */
+function send({ body, respond }: Context, res: Response): void {
+  if (respond === false || res.writableEnded) return;
+  if (res.headersSent) return void res.end();
+  res.send(Buffer.isBuffer(body) ? body : Buffer.from(typeof body === 'string' ? body : JSON.stringify(body)));
+}

@@ -1,0 +1,81 @@
+import type { Request, Response } from 'express';
+import Koa from 'koa';
+import { describeError } from '../errors';
+import type { Logger } from '../types';
+
+type Adapted = { req: Request };
+type TrustProxy = (address: string | undefined, hop: number) => boolean;
+
+/** Real Koa contexts over Express's requests. What Express knows better, such as whom to trust, is read from it. */
+export class Contexts {
+  private readonly koa = new Koa();
+  private readonly slot = Symbol('Koa context');
+
+  constructor(logger: Logger) {
+    Object.defineProperties(this.koa.request, {
+      ip: reading((req) => req.ip ?? ''),
+      ips: reading((req) => req.ips),
+      protocol: reading((req) => req.protocol),
+      host: reading(hostOf),
+      path: reading(wholePathOf),
+      url: reading((req) => wholePathOf(req) + req.url.replace(/^[^?]*/, '')),
+      query: reading((req) => req.query),
+      params: reading((req) => req.params),
+      body: { ...reading((req): unknown => req.body), set: setBody },
+    });
+    Object.defineProperty(
+      this.koa.context,
+      'params',
+      reading((req) => req.params),
+    );
+    this.koa.on('error', (error: Error, { req }: Adapted) => {
+      const frames = error.stack?.match(/^ +at .*/gm) ?? [];
+      logger.error([`A request failed with 500: ${describeError(error)}`, ...frames].join('\n'));
+      if (req.app.listenerCount('error') > 0) req.app.emit('error', error, req);
+    });
+  }
+
+  /** The same context each time, so that a request which passes several guards asks each loader once. */
+  of(req: Request, res: Response): Koa.Context {
+    const ctx = ((req as unknown as Record<symbol, Koa.Context | undefined>)[this.slot] ??= this.create(req, res));
+    // Middleware may replace the object.
+    ctx.state = res.locals;
+    return ctx;
+  }
+
+  private create(req: Request, res: Response): Koa.Context {
+    const ctx = this.koa.createContext(req, res) as Koa.Context;
+    ctx.originalUrl = ctx.request.originalUrl = req.originalUrl;
+    return ctx;
+  }
+}
+
+function reading(read: (req: Request) => unknown): PropertyDescriptor {
+  return {
+    get(this: Adapted) {
+      return read(this.req);
+    },
+  };
+}
+
+/** `_body` tells body-parser 1 that the stream has been read. */
+function setBody(this: Adapted, body: unknown): void {
+  Object.assign(this.req, { body, _body: true });
+}
+
+/** With its port, which `req.host` lacks in Express 4. */
+function hostOf({ app, headers, socket }: Request): string {
+  const isTrusted = (app.get('trust proxy fn') as TrustProxy)(socket.remoteAddress, 0);
+  const forwarded = isTrusted
+    ? String(headers['x-forwarded-host'] ?? '')
+        .split(',')[0]!
+        .trim()
+    : '';
+  return forwarded || (headers.host ?? '');
+}
+
+/** Express cuts off the path that an app is mounted at, and puts a slash where nothing is left. */
+function wholePathOf({ baseUrl, path, originalUrl }: Request): string {
+  const isAddedSlash = baseUrl !== '' && path === '/' && !/^[^?]*\/(\?|$)/.test(originalUrl);
+  return isAddedSlash ? baseUrl : baseUrl + path;
+}

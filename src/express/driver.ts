@@ -1,0 +1,119 @@
+import type { Application, ErrorRequestHandler, NextFunction, Request, RequestHandler, Response } from 'express';
+import {
+  type Action,
+  type ActionMetadata,
+  createServer,
+  ExpressDriver,
+  type MiddlewareMetadata,
+  type RoutingControllersOptions,
+  type UseMetadata,
+} from 'routing-controllers';
+import { type BuiltServer, type Enforcement, JSON_ACTION, RouteBuilder, RuleUse } from '../controllers/route-builder';
+import { refuseBody } from '../http/body';
+import type { ActionErrorHandler, Adapter } from './adapter';
+
+/** Builds the app as routing-controllers would, with each route's rule enforced. */
+export function buildExpressServer<App>(
+  app: App,
+  options: RoutingControllersOptions,
+  enforcement: Enforcement,
+  adapter: Adapter,
+): BuiltServer<App> {
+  const driver = new AuthDriver(app, options, enforcement, adapter);
+  return { app: createServer(driver, options) as App, routes: driver.builder.routes };
+}
+
+class AuthDriver extends ExpressDriver {
+  readonly builder: RouteBuilder;
+  declare express: Application;
+  private hasBuiltInRoutes = false;
+
+  constructor(
+    app: unknown,
+    options: RoutingControllersOptions,
+    private readonly enforcement: Enforcement,
+    private readonly adapter: Adapter,
+  ) {
+    super(app);
+    const contextOf = ({ request, response }: Action) => adapter.contexts.of(request as Request, response as Response);
+    this.builder = new RouteBuilder(this, options, enforcement, contextOf);
+  }
+
+  override initialize(): void {
+    this.builder.initialize();
+    if (this.builder.builtIn.length > 0) this.express.use(this.leaveBadBodyToHandler);
+    super.initialize();
+  }
+
+  override registerAction(action: ActionMetadata, execute: (request: Action) => unknown): void {
+    this.addBuiltInRoutes();
+    const { interceptor } = this.enforcement;
+    this.builder.prepare(action, (rule) => this.adapter.adapt(interceptor.middlewareFor(rule), this.answerAs(action)));
+    super.registerAction(action, execute);
+  }
+
+  override registerRoutes(): void {
+    this.addBuiltInRoutes();
+    this.express.use(this.adapter.errorHandler);
+  }
+
+  /** The stock driver also passes an answered error on, which would log a refusal and drop the connection. */
+  override handleError(error: unknown, action: ActionMetadata | undefined, request: Action): void {
+    if (!this.enforcement.refusals.isOurs(error)) return void super.handleError(error, action, request);
+    this.adapter.errorHandler(
+      error,
+      request.request as Request,
+      request.response as Response,
+      request.next as NextFunction,
+    );
+  }
+
+  /** The stock driver sends what such middleware throws to `handleError`, but not what it passes to `next`. */
+  override registerMiddleware(metadata: MiddlewareMetadata, options: RoutingControllersOptions): void {
+    // A getter, which asks the container each time.
+    const instance = () => metadata.instance as { use?: RequestHandler; error?: unknown };
+    if (instance().error || !instance().use) return super.registerMiddleware(metadata, options);
+    const use = this.adapter.answering((req, res, next) => instance().use?.(req, res, next));
+    const answering = { instance: { constructor: instance().constructor, use } };
+    super.registerMiddleware(answering as unknown as MiddlewareMetadata, options);
+  }
+
+  protected override prepareMiddlewares(uses: UseMetadata[]): RequestHandler[] {
+    // Express tells an error handler by its four parameters, and takes lists too.
+    const isPlain = (each: unknown): boolean => typeof each === 'function' && each.length < 4;
+    return (super.prepareMiddlewares(uses) as RequestHandler[]).map((middleware, index) =>
+      uses[index] instanceof RuleUse || !isPlain(middleware) ? middleware : this.adapter.answering(middleware),
+    );
+  }
+
+  /** After the global middleware, such as a rate limit, and before the actions, as on Koa. */
+  private addBuiltInRoutes(): void {
+    if (this.hasBuiltInRoutes) return;
+    this.hasBuiltInRoutes = true;
+    for (const { method, path, handler } of this.builder.builtIn) {
+      const answer = this.adapter.adapt(this.enforcement.handlers[handler], this.answerAs(JSON_ACTION));
+      this.express[method === 'GET' ? 'get' : 'post'](path, answer);
+    }
+  }
+
+  private answerAs(action: ActionMetadata): ActionErrorHandler {
+    return (error, request, response, next) => {
+      const passOnUnanswered = (): void => void (response.headersSent || next(error));
+      super.handleError(error, action, { request, response, next: passOnUnanswered });
+    };
+  }
+
+  /** When the app's own parser fails, Express would answer with a stack, and log a piece of what may be a password. */
+  private readonly leaveBadBodyToHandler: ErrorRequestHandler = (error: ParserError, req, res, next) => {
+    if (!/^(entity|parameters|charset|encoding)\./.test(error.type ?? '') || !this.builder.isBuiltInPost(req)) {
+      return next(error);
+    }
+    refuseBody(this.adapter.contexts.of(req, res), error.status);
+    next();
+  };
+}
+
+interface ParserError {
+  type?: string;
+  status?: number;
+}
