@@ -9,7 +9,8 @@ const path = require('node:path');
 
 const root = path.join(__dirname, '..');
 const readme = fs.readFileSync(path.join(root, 'README.md'), 'utf8');
-const block = (language) => new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'ms').exec(readme)[1];
+const expressGuide = fs.readFileSync(path.join(root, 'docs/express.md'), 'utf8');
+const block = (language, page = readme) => new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'ms').exec(page)[1];
 const run = (cwd, command) => execSync(command, { cwd, stdio: ['ignore', 'inherit', 'inherit'] });
 
 function install(folder, source) {
@@ -29,19 +30,47 @@ async function freePort() {
   return port;
 }
 
-async function tryQuickStart(cwd, ...args) {
+/** Runs Node with these arguments, and gives `use` its first output and its URL. */
+async function withApp(cwd, args, use) {
   const env = { ...process.env, JWT_SECRET: 'x'.repeat(32), PORT: await freePort() };
   const app = spawn(process.execPath, args, { cwd, env, stdio: ['ignore', 'pipe', 'inherit'], timeout: 60_000 });
   try {
     const [output] = await Promise.race([once(app.stdout, 'data'), once(app, 'exit')]);
+    await use(output, `http://127.0.0.1:${env.PORT}`);
+  } finally {
+    app.kill();
+  }
+}
+
+function tryQuickStart(cwd, ...args) {
+  return withApp(cwd, args, async (output) => {
     const [, url, authorization] = /curl (\S+)\/hello -H "Authorization: (.+)"/.exec(output);
     const headers = { authorization };
     assert.deepEqual(await (await fetch(`${url}/hello`, { headers })).json(), { hello: 'ada' });
     assert.equal((await fetch(`${url}/hello`)).status, 401);
     assert.equal((await fetch(`${url}/reports`, { headers })).status, 403);
-  } finally {
-    app.kill();
-  }
+  });
+}
+
+async function tryCookieSession(_output, url) {
+  let cookie = '';
+  const post = async (route, body) => {
+    const response = await fetch(`${url}/auth/${route}`, { method: 'POST', headers: { cookie }, body });
+    assert.equal(response.status, 200);
+    return response.headers
+      .getSetCookie()
+      .map((line) => line.split(';')[0])
+      .join('; ');
+  };
+  const statuses = () =>
+    Promise.all(
+      ['hello', 'reports'].map(async (route) => (await fetch(`${url}/${route}`, { headers: { cookie } })).status),
+    );
+  cookie = await post('login', new URLSearchParams({ username: 'ada', password: 'a-long-password' }));
+  cookie = await post('refresh');
+  assert.deepEqual(await statuses(), [200, 200]);
+  await post('logout');
+  assert.deepEqual(await statuses(), [401, 401]);
 }
 
 async function checkEntries(folder) {
@@ -69,7 +98,7 @@ async function checkEntries(folder) {
   });
 }
 
-/** The README's controller, with the one change that the Express guide asks for. */
+/** The README's controller with the one change that Express needs, and the Express guide's file with cookies. */
 async function tryOnExpress(folder, version) {
   run(folder, `npm install express@${version} @types/express@${version}`);
   const code = block('ts').replace('auth.createKoaServer', 'forExpress(auth).createExpressServer');
@@ -77,9 +106,14 @@ async function tryOnExpress(folder, version) {
     path.join(folder, 'app.ts'),
     `import { forExpress } from 'routing-controllers-jwt/express';\n${code}`,
   );
+  fs.writeFileSync(
+    path.join(folder, 'guide.ts'),
+    block('ts', expressGuide).replace('routes:', 'cookies: true, routes:'),
+  );
   run(folder, 'npx tsc --skipLibCheck false');
   await tryQuickStart(folder, 'app.js');
-  console.log(`The quick start works on Express ${version}`);
+  await withApp(folder, ['guide.js'], tryCookieSession);
+  console.log(`The quick start and the guide work on Express ${version}`);
 }
 
 async function main(scratch) {

@@ -1,7 +1,6 @@
 import { expect } from 'chai';
 import { MemoryStore } from 'routing-controllers-jwt';
 import { codeOf, createAuth, outcomeOf, startApp, times } from '../support/app';
-import { viewOf } from '../support/faults';
 import { claimsOf, foreignToken } from '../support/jwt';
 import { createGate, viewOf } from '../support/faults';
 import { STORES } from '../support/stores';
