@@ -14,6 +14,7 @@ import {
   Put,
 } from 'routing-controllers';
 import {
+  AuthError,
   CurrentIdentity,
   CurrentToken,
   CurrentUser,
@@ -49,7 +50,9 @@ export class AccountController {
     if (ctx.get('Origin') && !ctx.is('json')) throw new HttpError(415, 'A browser must register with JSON');
     const user = await this.users.create(email, await this.passwords.hash(password));
     if (!user) throw new HttpError(409, 'This email is already registered');
-    const pair = await this.auth.sessions.start(user.id, { device: ctx.get('User-Agent') });
+    const pair = await this.auth.sessions.start(user.id, { device: ctx.get('User-Agent') }).catch((cause: unknown) => {
+      throw new AuthError('AUTH_UNAVAILABLE', 'You are registered, but not logged in. Log in shortly', { cause });
+    });
     this.auth.setCookies(ctx, pair);
     return tokenResponse(pair, ctx);
   }

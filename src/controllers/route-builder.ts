@@ -88,7 +88,7 @@ export class RouteBuilder {
   isBuiltInPost(request: { method: string; path: string }): boolean {
     if (request.method !== 'POST') return false;
     const requested = request.path.replace(/\/$/, '').toLowerCase();
-    return this.builtIn.some(({ path }) => path.toLowerCase() === requested);
+    return this.builtIn.some(({ method, path }) => method === 'POST' && path.toLowerCase() === requested);
   }
 
   private pathOf(action: ActionMetadata): string {

@@ -84,7 +84,8 @@ export class PairHandlers {
       send(ctx, loader ? await loader.respond(pair, ctx) : this.defaultResponse(pair), 200);
       if (ctx.status >= 500) return false;
       setCookies?.();
-      return true;
+      // A client that has hung up still holds only its old token, and will try that again.
+      return kind === 'loginResponse' || !hasHungUp(ctx);
     };
     return { ctx, respond };
   }
@@ -100,6 +101,10 @@ export class PairHandlers {
       },
     };
   }
+}
+
+function hasHungUp({ req, res }: Context): boolean {
+  return req.socket?.destroyed === true && !res.writableEnded && res.destroyed;
 }
 
 /** Never the query's, which ends up in logs. */

@@ -2,11 +2,12 @@ import type { ErrorRequestHandler, NextFunction, Request, RequestHandler, Respon
 import type { Context, Middleware } from 'koa';
 import { callerToken, callerUser } from '../http/caller';
 import { type Refusals, withActionErrors } from '../http/refusals';
+import { asLoaderFailure } from '../loaders/failures';
 import type { Logger } from '../types';
 import { Contexts } from './context';
 
 /** Takes a loader's `HttpError`, to answer it as the route answers its action's. */
-export type ActionErrorHandler = (error: Error, req: Request, res: Response, next: NextFunction) => void;
+export type ActionErrorHandler = (error: Error, req: Request, res: Response) => void;
 
 /** Runs the library's Koa middleware for Express, and sends the answer that it leaves. */
 export class Adapter {
@@ -28,29 +29,29 @@ export class Adapter {
       let outcome: 'answer' | 'go on' | 'handed over' = 'answer';
       const handOver = async (error: Error): Promise<void> => {
         outcome = 'handed over';
-        asAction?.(error, req, res, next);
+        asAction?.(error, req, res);
       };
       const finish = (): void => {
         if (outcome === 'answer') send(ctx, res);
-        if (outcome === 'go on') goOn(ctx, req, next);
+        // A time limit may have answered during the check.
+        if (outcome === 'go on' && !res.writableEnded) goOn(ctx, req, next);
       };
       const run = asAction ? withActionErrors(middleware, handOver) : middleware;
-      (run(ctx, async () => void (outcome = 'go on')) as Promise<void>).then(finish).catch(next);
+      (run(ctx, async () => void (outcome = 'go on')) as Promise<void>).then(finish).catch(abandon(ctx));
     };
   }
 
-  /** Answers a refusal or a loader's failure. Other errors pass on, as do those that come too late for an answer. */
+  /** Answers a refusal or a loader's failure. Other errors pass on. */
   readonly errorHandler: ErrorRequestHandler = (error: unknown, req, res, next) => {
     if (!this.refusals.isOurs(error)) return next(error);
     // routing-controllers reports a rejection of class middleware, and also returns it.
     if (this.answered.has(res)) return;
-    if (res.headersSent) return next(error);
     this.answered.add(res);
     const ctx = this.contexts.of(req, res);
     this.refusals
       .answer(ctx, error)
       .then(() => send(ctx, res))
-      .catch(next);
+      .catch(abandon(ctx));
   };
 
   /** Wraps the app's middleware, to answer such an error whether it is thrown, rejected or passed to `next`. */
@@ -77,9 +78,18 @@ function goOn(ctx: Context, req: Request, next: NextFunction): void {
   next();
 }
 
+/** Never `next(error)`: an error handler that calls `next()` would carry the request past its guard. */
+function abandon(ctx: Context): (error: unknown) => void {
+  return (error) => {
+    ctx.res.destroy();
+    ctx.app.emit('error', asLoaderFailure(error), ctx);
+  };
+}
+
 /** The status and the headers are on the response already. As bytes, the body keeps its Content-Type as it is. */
 function send({ body, respond }: Context, res: Response): void {
   if (respond === false || res.writableEnded) return;
-  if (res.headersSent) return void res.end();
+  // An answer that has begun must not look complete.
+  if (res.headersSent) return void res.destroy();
   res.send(Buffer.isBuffer(body) ? body : Buffer.from(typeof body === 'string' ? body : JSON.stringify(body)));
 }

@@ -9,7 +9,7 @@ import {
   type UseMetadata,
 } from 'routing-controllers';
 import { type BuiltServer, type Enforcement, JSON_ACTION, RouteBuilder, RuleUse } from '../controllers/route-builder';
-import { refuseBody } from '../http/body';
+import { unreadableBody } from '../http/body';
 import type { ActionErrorHandler, Adapter } from './adapter';
 
 /** Builds the app as routing-controllers would, with each route's rule enforced. */
@@ -41,7 +41,6 @@ class AuthDriver extends ExpressDriver {
 
   override initialize(): void {
     this.builder.initialize();
-    if (this.builder.builtIn.length > 0) this.express.use(this.leaveBadBodyToHandler);
     super.initialize();
   }
 
@@ -90,6 +89,7 @@ class AuthDriver extends ExpressDriver {
   private addBuiltInRoutes(): void {
     if (this.hasBuiltInRoutes) return;
     this.hasBuiltInRoutes = true;
+    if (this.builder.builtIn.length > 0) this.express.use(this.refuseBadBody);
     for (const { method, path, handler } of this.builder.builtIn) {
       const answer = this.adapter.adapt(this.enforcement.handlers[handler], this.answerAs(JSON_ACTION));
       this.express[method === 'GET' ? 'get' : 'post'](path, answer);
@@ -97,19 +97,18 @@ class AuthDriver extends ExpressDriver {
   }
 
   private answerAs(action: ActionMetadata): ActionErrorHandler {
-    return (error, request, response, next) => {
-      const passOnUnanswered = (): void => void (response.headersSent || next(error));
+    return (error, request, response) => {
+      // `request.next` is the router's, and leaves the route. An error handler in the route could resume it.
+      const passOnUnanswered = (): void => void (response.headersSent || request.next?.(error));
       super.handleError(error, action, { request, response, next: passOnUnanswered });
     };
   }
 
   /** When the app's own parser fails, Express would answer with a stack, and log a piece of what may be a password. */
-  private readonly leaveBadBodyToHandler: ErrorRequestHandler = (error: ParserError, req, res, next) => {
-    if (!/^(entity|parameters|charset|encoding)\./.test(error.type ?? '') || !this.builder.isBuiltInPost(req)) {
-      return next(error);
-    }
-    refuseBody(this.adapter.contexts.of(req, res), error.status);
-    next();
+  private readonly refuseBadBody: ErrorRequestHandler = (error: ParserError, req, res, next) => {
+    const isParsers = /^(entity|parameters|charset|encoding)\./.test(error.type ?? '');
+    if (!isParsers || !this.builder.isBuiltInPost(req)) return next(error);
+    this.adapter.errorHandler(unreadableBody(error.status === 413), req, res, next);
   };
 }
 

@@ -1,3 +1,4 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type createExpress from 'express';
 import type { ErrorRequestHandler, Express, RequestHandler, Response } from 'express';
 import type { RoutingControllersOptions } from 'routing-controllers';
@@ -24,6 +25,9 @@ declare global {
   }
 }
 
+/** Typed as Express's own middleware is, so that the handlers after it keep the types of their parameters. */
+type Guard = (req: IncomingMessage, res: ServerResponse, next: (error?: unknown) => void) => void;
+
 /** What `JwtAuth` has for Koa, for Express. */
 export interface ExpressAuth {
   /** As in routing-controllers, with the decorators enforced. */
@@ -31,7 +35,7 @@ export interface ExpressAuth {
   /** As in routing-controllers, with the decorators enforced. */
   useExpressServer<App>(this: void, app: App, options?: RoutingControllersOptions): App;
   /** The same enforcement as plain middleware. */
-  guard<U = unknown>(this: void, options?: GuardOptions<U>): RequestHandler;
+  guard<U = unknown>(this: void, options?: GuardOptions<U>): Guard;
   /** For mounting anywhere. Each answers the request itself. */
   readonly handlers: { readonly [Name in keyof Handlers]: RequestHandler };
   /** Put it after your plain routes, to answer an `AuthError` that they throw. Controllers do not need it. */
@@ -68,7 +72,7 @@ function adapt(auth: JwtAuth): ExpressAuth {
   return {
     createExpressServer: (options) => useExpressServer(newApp(), options),
     useExpressServer,
-    guard: (options) => adapter.adapt(auth.guard(options)),
+    guard: (options) => adapter.adapt(auth.guard(options)) as Guard,
     handlers: {
       login: adapter.adapt(login),
       refresh: adapter.adapt(refresh),

@@ -34,11 +34,9 @@ export function readBody(ctx: Context): Promise<unknown> {
   return read;
 }
 
-/** For a body that the app's own parser has failed on. Reading it then gives a refusal. */
-export function refuseBody(ctx: Context, parserStatus: number | undefined): void {
-  const read = Promise.reject(invalidBody(parserStatus === 413 ? 'is too large' : UNREADABLE));
-  read.catch(() => undefined);
-  reads.set(ctx, read);
+/** For a body that the app's own parser has failed on. */
+export function unreadableBody(isTooLarge: boolean): AuthError {
+  return invalidBody(isTooLarge ? 'is too large' : UNREADABLE);
 }
 
 /** The credentials of a login. A login without a body has none, and may carry them in its headers. */

@@ -5,6 +5,8 @@ import { AuthError } from '../errors';
 import { type Events, requestFacts } from '../events';
 import type { LoaderRegistry } from '../loaders/registry';
 import { storeUnavailable } from '../stores/gateway';
+import { STORE_DEADLINE_MS } from '../stores/token-store';
+import { Deadline } from '../timers';
 import { requireUser } from '../tokens/admission';
 import { freshness, grantChecks, type Issuer } from '../tokens/issuer';
 import { requireIdentity } from '../tokens/selectors';
@@ -166,7 +168,14 @@ export class Rotation {
     const salt = sessions.reuseGrace > 0 ? session.data.salt : undefined;
     // The grace window opens now.
     const data = { ...session.data, lastUsedAt: Math.max(session.data.lastUsedAt, clock()), salt, unsent: undefined };
-    await this.records.replace(session, successor, data).catch(() => logger.warnOnce(UNMARKED));
+    const marking = this.records.replace(session, successor, data).catch(() => logger.warnOnce(UNMARKED));
+    // A store's queue may take longer than the client waits, and the token would then be spent with nothing handed out.
+    let deadline!: Deadline;
+    await Promise.race([
+      marking,
+      new Promise<void>((resolve) => (deadline = new Deadline(STORE_DEADLINE_MS, resolve))),
+    ]);
+    deadline.cancel();
   }
 
   private async issueAccess(

@@ -1,6 +1,8 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { expect } from 'chai';
 import {
   Body,
+  ForbiddenError,
   Get,
   getMetadataArgsStorage,
   JsonController,
@@ -9,9 +11,9 @@ import {
   Req,
   UseBefore,
 } from 'routing-controllers';
-import { AuthError, JwtRequired, Public } from 'routing-controllers-jwt';
+import { Allow, AuthError, JwtRequired, Public } from 'routing-controllers-jwt';
 import { forExpress } from 'routing-controllers-jwt/express';
-import { action, Authenticator, controllerWith, createAuth, outcomeOf, serve } from '../support/app';
+import { action, Authenticator, codeOf, controllerWith, createAuth, outcomeOf, serve } from '../support/app';
 import { afterTest } from '../support/cleanup';
 import { appWith, express } from '../support/framework';
 import { cookieHeader } from '../support/http';
@@ -175,6 +177,49 @@ describeOnExpress('forExpress', () => {
     const app = web.useExpressServer(appWith(), { controllers: [controllerWith(routes)], defaultErrorHandler: false });
     const { refuses } = await serve(app.use((error, _req, res, _next) => res.status(418).send(error.message)));
     for (const path of Object.keys(routes)) expect((await refuses('418', path)).text).to.include('mine');
+  });
+
+  it('lets no error handler of the route resume a request that a check has refused', async () => {
+    const forbid = () => Promise.reject(new ForbiddenError());
+    const tolerate = (_error, _req, _res, next) => next();
+    const controllers = [controllerWith({ '/doc': [Allow(forbid), UseBefore(tolerate)] })];
+    const { auth, web } = createWeb();
+    const app = web.useExpressServer(appWith(), { controllers, defaultErrorHandler: false });
+    const { refuses } = await serve(app.use((error, _req, res, _next) => res.sendStatus(error.httpCode)));
+    await refuses('403', '/doc', { token: await auth.createAccessToken('ada') });
+  });
+
+  it('lets no bad body skip a guard, and refuses one that global middleware fails to parse', async () => {
+    @Middleware({ type: 'before' })
+    class Parser {
+      use = express.json();
+    }
+    afterTest(() => getMetadataArgsStorage().middlewares.pop());
+    const { web } = createWeb(generateKeyPairSync('ec', { namedCurve: 'P-256' }));
+    const guarded = appWith(express.json(), web.guard()).set('strict routing', true);
+    const bad = { method: 'POST', body: '{', headers: { 'content-type': 'application/json' } };
+    for (const app of [guarded, appWith()]) {
+      web.useExpressServer(app, { controllers: [Me], middlewares: [Parser] }).use((_req, res) => res.json(action()));
+      const { refuses } = await serve(app);
+      await refuses('400', '/.well-known/jwks.json', bad);
+      for (const path of ['/auth/login', '/AUTH/login/']) await refuses('400 INVALID_REQUEST', path, bad);
+    }
+  });
+
+  it('does not run the action of a request that was answered during its check', async () => {
+    const load = (identity, _token, { res }) => (res.sendStatus(504), identity);
+    const { auth, web } = createWeb({ loaders: { UserLoader: { load } } });
+    const { refuses } = await serve(web.useExpressServer(appWith(), { controllers: [Me] }));
+    await refuses('504', '/me', { token: await auth.createAccessToken('ada') });
+  });
+
+  it('cuts off an answer that had begun when it was refused', async () => {
+    const begin = (_req, res, next) => res.write('half', () => next(new AuthError('FORBIDDEN')));
+    const app = createWeb().web.useExpressServer(appWith(), {
+      controllers: [controllerWith({ '/': [UseBefore(begin)] })],
+    });
+    const [left, { get }] = [errorsLeftBy(app), await serve(app)];
+    expect([await codeOf(get('/')), left]).to.eql(['ECONNRESET', []]);
   });
 
   it('logs a loader’s failure, and sends nothing of it', async () => {

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { expect } from 'chai';
 import { MemoryStore } from 'routing-controllers-jwt';
 import { RedisStore } from 'routing-controllers-jwt/redis';
@@ -9,6 +10,7 @@ import {
   HOUR,
   MINUTE,
   outcomeOf,
+  rejection,
   SECOND,
   SECRET,
   startApp,
@@ -62,6 +64,39 @@ describe('a stalled event loop', () => {
     const verifying = auth.verify(provider.token());
     stall(1200);
     expect((await verifying).identity).to.equal('ada');
+  });
+});
+
+describe('a refresh that waits in the store’s queue', () => {
+  /** Holds up the refresh's first or second write. */
+  async function heldAt(write) {
+    const [store, gate] = [Object.assign(viewOf(new MemoryStore()), { queueLimitMs: 60_000 }), createGate()];
+    let request;
+    const UserLoader = { load: (identity, _token, ctx) => ((request = ctx), identity) };
+    const app = await startApp({ store, routes: '/auth', loaders: { UserLoader } });
+    let writes = 0;
+    store.around = (method, call) =>
+      method === 'replaceSession' && ++writes === write ? gate.pass().then(call) : call();
+    return { app, gate, request: () => request, ...(await app.auth.sessions.start('ada')) };
+  }
+
+  it('leaves its token good if the client has hung up meanwhile', async () => {
+    const { app, gate, request, refreshToken } = await heldAt(1);
+    const [body, client] = [new URLSearchParams({ refresh_token: refreshToken }), new AbortController()];
+    const first = rejection(fetch(`${app.url}/auth/refresh`, { method: 'POST', body, signal: client.signal }));
+    await gate.reached;
+    client.abort();
+    await Promise.all([first, once(request().res, 'close')]);
+    gate.open();
+    await eventually(() => request().body);
+    expect(outcomeOf(await refreshOn(app, refreshToken))).to.equal('200');
+  });
+
+  it('does not keep the client waiting for its last step', async () => {
+    const { app, gate, refreshToken } = await heldAt(2);
+    const { body } = await refreshOn(app, refreshToken);
+    gate.open();
+    expect(outcomeOf(await refreshOn(app, body.refresh_token))).to.equal('200');
   });
 });
 

@@ -77,6 +77,9 @@ describe('a burst', () => {
       await store.close();
       expect(await closed(await open()).listSessions('owner')).to.have.length((await writes).length);
       expect((await rejection(store.getSession('owner', 's1'))).message).to.match(/Store is closed/);
+      const next = await open();
+      await Promise.all([next.endAllSessions('owner', '1'), next.close()]);
+      expect(await closed(await open()).listSessions('owner')).to.eql([]);
     });
   }
 

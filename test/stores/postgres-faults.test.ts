@@ -132,6 +132,25 @@ describe('PostgresStore on a bad day', () => {
     }
   });
 
+  it('writes when the event loop stalls at every step', async function () {
+    const link = await linkTo(await postgresUrl(this));
+    const store = new PostgresStore({ url: link.url });
+    afterTest(() => store.close());
+    await store.addAttempt('key', 1000, 0);
+    link.send = (chunk, pass) => (pass(), /BEGIN|INSERT/.test(chunk) && stall(900));
+    expect((await store.addAttempt('key', 1000, 0)).count).to.equal(2);
+  });
+
+  it('gives a statement its full time after a slow connect', async function () {
+    const pool = appPool(await postgresUrl(this), { max: 1 });
+    const { auth } = createAuth({ store: new PostgresStore({ pool }) });
+    const { accessToken } = await auth.sessions.start('ada');
+    const admin = await connection(pool.options.connectionString);
+    await admin.query('BEGIN; LOCK rcjwt_revocations');
+    const busy = pool.query('SELECT pg_sleep(0.9)').then(() => admin.query('SELECT pg_sleep(0.9); COMMIT'));
+    expect((await Promise.all([auth.verify(accessToken), busy]))[0].identity).to.equal('ada');
+  });
+
   it('holds up only the user whose row is locked', async function () {
     const url = await postgresUrl(this);
     const app = await appOn({ url });

@@ -103,6 +103,36 @@ describe('SqliteStore', () => {
     for (const { run } of storeContract(() => new SqliteStore(handle))) await run();
   });
 
+  it('leaves a subclass its own names', async () => {
+    const handle = await syncSqlite(sqliteFile());
+    class Own extends SqliteStore {
+      database = handle;
+      queues = [];
+    }
+    const { auth } = createAuth({ store: new Own(handle) });
+    await auth.sessions.start('ada');
+    await auth.close();
+    expect(handle.prepare('SELECT 1 FROM rcjwt_sessions').all()).to.have.length(1);
+  });
+
+  it('scans no table when the statistics are from its first row', async () => {
+    const [handle, used] = [await syncSqlite(sqliteFile()), new Set()];
+    const { auth } = createAuth({ store: new SqliteStore({ prepare: (sql) => (used.add(sql), handle.prepare(sql)) }) });
+    await exercise(auth);
+    await auth.sessions.endAll('ada');
+    handle.exec('ANALYZE');
+    const steps = [...used]
+      .filter((sql) => sql.includes('json_each'))
+      .flatMap((sql) =>
+        handle
+          .prepare(`EXPLAIN QUERY PLAN ${sql}`)
+          .all('[]')
+          .map(({ detail }) => detail),
+      );
+    expect(steps.filter((step) => step.startsWith('SEARCH'))).to.have.length.above(5);
+    expect(steps.filter((step) => /^SCAN (?!q )/.test(step))).to.eql([]);
+  });
+
   it('names the SQLite version that it needs', async () => {
     const handle = await syncSqlite(sqliteFile());
     const old = { prepare: (sql) => handle.prepare(sql.replace('sqlite_version()', `'3.9.2'`)) };

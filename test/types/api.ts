@@ -122,7 +122,7 @@ export function onExpress(auth: lib.JwtAuth) {
   const app = web.useExpressServer(express(), { controllers: [] });
   app.post('/login', web.handlers.login).use(web.errorHandler);
   app.get('/own/:id', web.guard({ allow: (token, _user, ctx) => ctx.params.id === token.identity }), (req, res) => {
-    web.setCookies(res, { accessToken: req.url });
+    web.setCookies(res, { accessToken: req.params.id });
     res.json([req.user?.email.length, req.auth?.identity.length]);
   });
   // @ts-expect-error Koa's middleware is not Express's

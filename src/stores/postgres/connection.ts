@@ -1,18 +1,21 @@
 import { describeError } from '../../errors';
 import { Deadline, pause } from '../../timers';
 import { RejectedError, type Row, type SqlDatabase, type Statements } from '../sql/database';
-import { tooBusy } from '../sql/queue';
+import { QUEUE_LIMIT_MS, tooBusy } from '../sql/queue';
 import { type RevocationQuery, STORE_DEADLINE_MS, STORE_PATIENCE_MS, UnansweredError } from '../token-store';
 import { Lease, type Query, SilenceError, Watch } from './lease';
 import { openPool, type PostgresPool } from './pool';
 import { findRevocationsIn, judge, keysFor } from './revocation-check';
 import { prepareSchema, tablesIn } from './schema';
 import { statementsFor, SWEEP_STEP } from './statements';
+import { IDLE_TOO_LONG, type Limits, sqlStateOf, transact } from './transaction';
 
-/** A process that stalls in a transaction loses its locks before another process tires of waiting for them. */
-const IDLE_TRANSACTION_MS = 750;
 /** Creating the tables goes on after the first callers have had their 503. */
 const SET_UP_MS = 5000;
+const SET_UP_LIMITS: Limits = { statementMs: SET_UP_MS, idleMs: SET_UP_MS };
+/** Idling ends a transaction before its caller's 503, and before another process tires of waiting for its locks. */
+const WRITE_LIMITS: Limits = { statementMs: STORE_PATIENCE_MS, idleMs: 750 };
+const PATIENT_LIMITS: Limits = { statementMs: STORE_PATIENCE_MS, idleMs: QUEUE_LIMIT_MS };
 const RETRY_PAUSE_MS = 40;
 
 // SQLSTATE codes, from Appendix A of the PostgreSQL manual.
@@ -20,7 +23,6 @@ const RETRY_PAUSE_MS = 40;
 const FAULT_OF_A_ROW = /^(22|23|54|P0)/;
 /** A lost connection, a shutdown, too many connections, a conflict, a former primary, our idle limit. */
 const WORTH_ANOTHER_TRY = /^(08|57P|53300|40001|40P01|25006|25P03)/;
-const IDLE_TOO_LONG = '25P03';
 
 /** Runs statements once the schema is ready. It keeps no state in a session, so it works behind PgBouncer. */
 export class Connection implements SqlDatabase {
@@ -59,13 +61,21 @@ export class Connection implements SqlDatabase {
 
   /** In a transaction, because a frozen server would carry out a lone statement when it wakes, long after its 503. */
   write(sql: string, rows: readonly Row[], isWanted: () => boolean): Promise<Row[]> {
-    return this.run((lease) =>
-      transact(lease, async (query) => {
+    let limits = WRITE_LIMITS;
+    return this.run(async (lease) => {
+      let isCommitting = false;
+      const change = async (query: Query): Promise<string[]> => {
         const found = await query(sql, JSON.stringify(rows));
         if (!isWanted()) throw tooBusy();
+        isCommitting = !lease.lostBy;
         return found;
-      }),
-    );
+      };
+      return transact(lease, limits, change).catch((error: unknown) => {
+        // Our event loop was too slow for the idle limit, and may be so again.
+        if (!isCommitting && sqlStateOf(error) === IDLE_TOO_LONG) limits = PATIENT_LIMITS;
+        throw error;
+      });
+    });
   }
 
   async close(): Promise<void> {
@@ -80,7 +90,9 @@ export class Connection implements SqlDatabase {
   private async select(sql: string, parameter: string): Promise<Row[]> {
     const ask = (query: Query): Promise<string[]> => query(sql, parameter);
     try {
-      const found = await this.run((lease) => (this.hasReadFailed ? transact(lease, ask) : ask(lease.query)));
+      const found = await this.run((lease) =>
+        this.hasReadFailed ? transact(lease, PATIENT_LIMITS, ask) : ask(lease.query),
+      );
       this.hasReadFailed = false;
       return found;
     } catch (error) {
@@ -103,7 +115,7 @@ export class Connection implements SqlDatabase {
     const watch = new Watch(SET_UP_MS);
     try {
       await this.withRetries(watch, (lease) =>
-        transact(lease, (query) => prepareSchema(query, this.schema), SET_UP_MS),
+        transact(lease, SET_UP_LIMITS, (query) => prepareSchema(query, this.schema)),
       );
       this.isSetUp = true;
     } finally {
@@ -135,21 +147,6 @@ export class Connection implements SqlDatabase {
   }
 }
 
-async function transact<T>(lease: Lease, work: (query: Query) => Promise<T>, limitMs = STORE_PATIENCE_MS): Promise<T> {
-  await lease.query(`
-    BEGIN ISOLATION LEVEL READ COMMITTED;
-    SET LOCAL statement_timeout = ${limitMs};
-    SET LOCAL idle_in_transaction_session_timeout = ${IDLE_TRANSACTION_MS};
-    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`);
-  const result = await work(lease.query);
-  if (lease.lostBy) throw lease.lostBy;
-  await lease.query('COMMIT').catch((error: unknown) => {
-    if (sqlStateOf(error) === IDLE_TOO_LONG) throw error;
-    throw new UnansweredError(`PostgreSQL did not confirm a commit: ${describeError(error)}`);
-  });
-  return result;
-}
-
 /** The connection is sound, and the search for the row at fault will need it. */
 async function rejection(lease: Lease, error: unknown): Promise<RejectedError> {
   await lease.query('ROLLBACK').then(
@@ -163,11 +160,6 @@ function isWorthAnotherTry(error: unknown, lease: Lease | undefined): boolean {
   if (error instanceof SilenceError || error instanceof UnansweredError) return false;
   const state = sqlStateOf(error);
   return state === undefined ? !lease || lease.lostBy !== undefined : WORTH_ANOTHER_TRY.test(state);
-}
-
-function sqlStateOf(error: unknown): string | undefined {
-  const { severity, code } = error as { severity?: string; code?: string };
-  return severity === undefined ? undefined : code;
 }
 
 /** pg attaches the failed row, or the client with its password, and the error reaches the app's `failure` listeners. */

@@ -55,7 +55,9 @@ export class Lease {
   static async from(pool: PostgresPool, watch: Watch): Promise<Lease> {
     const connecting = (pool.connect() as Promise<Pg.PoolClient>).then((client) => new Lease(client, watch));
     try {
-      return await watch.wait(connecting);
+      const lease = await watch.wait(connecting);
+      watch.heard();
+      return lease;
     } catch (error) {
       connecting.then((late) => late.release()).catch(() => undefined);
       throw error instanceof SilenceError

@@ -17,95 +17,116 @@ export class SqlStore implements TokenStore {
   readonly queueLimitMs: number = QUEUE_LIMIT_MS;
   /** @internal */
   readonly headStart: number = HEAD_START;
-  private readonly queues: Queues;
-  private closing: Promise<void> | undefined;
+  // Private to the runtime too, so that a subclass may use any name.
+  readonly #database: SqlDatabase;
+  readonly #queues: Queues;
+  readonly #longJobs = new Set<Promise<unknown>>();
+  #closing: Promise<void> | undefined;
 
   /** @internal */
-  protected constructor(private readonly database: SqlDatabase) {
-    this.queues = createQueues(database);
+  protected constructor(database: SqlDatabase) {
+    this.#database = database;
+    this.#queues = createQueues(database);
   }
 
   areRevoked(queries: readonly RevocationQuery[]): Promise<boolean[]> {
-    return this.enqueue(this.queues.checks, queries);
+    return this.#enqueue(this.#queues.checks, queries);
   }
 
   async revokeToken(owner: string, tokenId: string, keepUntil: number | null): Promise<void> {
-    await this.enqueue(this.queues.revocations, [owner, 'token', tokenId, null, keepUntil]);
+    await this.#enqueue(this.#queues.revocations, [owner, 'token', tokenId, null, keepUntil]);
   }
 
   async createSession(session: StoredSession): Promise<void> {
-    await this.enqueue(this.queues.creations, this.toRow(session));
+    await this.#enqueue(this.#queues.creations, this.#toRow(session));
   }
 
   async getSession(owner: string, id: string): Promise<StoredSession | undefined> {
-    const row = await this.enqueue(this.queues.sessions, [owner, id]);
-    return row && this.toSession(row);
+    const row = await this.#enqueue(this.#queues.sessions, [owner, id]);
+    return row && this.#toSession(row);
   }
 
-  async listSessions(owner: string, onProgress?: OnProgress): Promise<StoredSession[]> {
-    const sessions: StoredSession[] = [];
-    for await (const page of this.pagesOf(owner, onProgress)) sessions.push(...page);
-    return sessions;
+  listSessions(owner: string, onProgress?: OnProgress): Promise<StoredSession[]> {
+    return this.#inSteps(async () => {
+      const sessions: StoredSession[] = [];
+      for await (const page of this.#pagesOf(owner, onProgress)) sessions.push(...page);
+      return sessions;
+    });
   }
 
   async replaceSession(session: StoredSession, expectedDigest: string): Promise<boolean> {
-    return this.enqueue(this.queues.replacements, [...this.toRow(session), expectedDigest]);
+    return this.#enqueue(this.#queues.replacements, [...this.#toRow(session), expectedDigest]);
   }
 
   endSession(owner: string, id: string): Promise<boolean> {
-    return this.enqueue(this.queues.endings, [owner, id]);
+    return this.#enqueue(this.#queues.endings, [owner, id]);
   }
 
-  async endAllSessions(owner: string, cutoff: string, _now?: number, onProgress?: OnProgress): Promise<void> {
-    await this.enqueue(this.queues.revocations, [owner, 'cutoff', '', cutoff, null]);
-    onProgress?.();
-    for await (const page of this.pagesOf(owner, onProgress)) {
+  endAllSessions(owner: string, cutoff: string, _now?: number, onProgress?: OnProgress): Promise<void> {
+    return this.#inSteps(async () => {
+      await this.#queues.revocations.add([owner, 'cutoff', '', cutoff, null]);
       onProgress?.();
-      await Promise.all(page.map(({ id }) => this.enqueue(this.queues.endings, [owner, id])));
-    }
+      for await (const page of this.#pagesOf(owner, onProgress)) {
+        onProgress?.();
+        await Promise.all(page.map(({ id }) => this.#queues.endings.add([owner, id])));
+      }
+    });
   }
 
   addAttempt(key: string, windowMs: number, now: number): Promise<AttemptCount> {
-    return this.enqueue(this.queues.attempts, [key, now, now + windowMs]);
+    return this.#enqueue(this.#queues.attempts, [key, now, now + windowMs]);
   }
 
   removeAttempts(key: string, count: number): Promise<void> {
-    return this.enqueue(this.queues.removals, [key, count]);
+    return this.#enqueue(this.#queues.removals, [key, count]);
   }
 
   async sweep(now: number): Promise<void> {
-    const { statements, sweepStep } = this.database;
+    const { statements, sweepStep } = this.#database;
     for (const sql of statements.sweeps) {
       let deleted = sweepStep;
-      while (!this.closing && deleted === sweepStep) deleted = await this.queues.sweeps.add([sql, now]);
+      while (!this.#closing && deleted === sweepStep) deleted = await this.#queues.sweeps.add([sql, now]);
     }
   }
 
-  /** Finishes the calls that are queued. */
+  /** Finishes the calls that have begun. */
   close(): Promise<void> {
-    const drain = (): Promise<unknown> => Promise.all(Object.values(this.queues).map((queue) => queue.drained()));
-    return (this.closing ??= drain().then(() => this.database.close()));
+    const drain = (): Promise<unknown> => Promise.all(Object.values(this.#queues).map((queue) => queue.drained()));
+    return (this.#closing ??= Promise.allSettled(this.#longJobs)
+      .then(drain)
+      .then(() => this.#database.close()));
   }
 
-  private async *pagesOf(owner: string, onProgress: OnProgress | undefined): AsyncGenerator<StoredSession[]> {
+  async *#pagesOf(owner: string, onProgress: OnProgress | undefined): AsyncGenerator<StoredSession[]> {
     for (let after = ''; ; onProgress?.()) {
-      const page = (await this.enqueue(this.queues.pages, [owner, after])).map((row) => this.toSession(row));
+      const page = (await this.#queues.pages.add([owner, after])).map((row) => this.#toSession(row));
       yield page;
       if (page.length < SESSIONS_PER_STEP) return;
       for (const { id } of page) if (id > after) after = id;
     }
   }
 
-  private enqueue<Item, Result>(queue: Queue<Item, Result>, item: NoInfer<Item>): Promise<Result> {
-    return this.closing ? Promise.reject(new Error(`The ${this.constructor.name} is closed`)) : queue.add(item);
+  #enqueue<Item, Result>(queue: Queue<Item, Result>, item: NoInfer<Item>): Promise<Result> {
+    return this.#closing ? this.#refuseAsClosed() : queue.add(item);
   }
 
-  private toRow({ owner, id, digest, data, keepUntil, revokeUntil }: StoredSession): Row {
-    return [owner, id, digest, this.database.text?.encode(data) ?? data, keepUntil, revokeUntil];
+  #inSteps<T>(job: () => Promise<T>): Promise<T> {
+    if (this.#closing) return this.#refuseAsClosed();
+    const running = job().finally(() => this.#longJobs.delete(running));
+    this.#longJobs.add(running);
+    return running;
   }
 
-  private toSession([owner, id, digest, stored, keepUntil, revokeUntil]: Row): StoredSession {
-    const data = this.database.text?.decode(stored as string) ?? stored;
+  #refuseAsClosed(): Promise<never> {
+    return Promise.reject(new Error(`The ${this.constructor.name} is closed`));
+  }
+
+  #toRow({ owner, id, digest, data, keepUntil, revokeUntil }: StoredSession): Row {
+    return [owner, id, digest, this.#database.text?.encode(data) ?? data, keepUntil, revokeUntil];
+  }
+
+  #toSession([owner, id, digest, stored, keepUntil, revokeUntil]: Row): StoredSession {
+    const data = this.#database.text?.decode(stored as string) ?? stored;
     return { owner, id, digest, data, keepUntil, revokeUntil } as StoredSession;
   }
 }

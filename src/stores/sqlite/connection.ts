@@ -52,13 +52,18 @@ export class Connection implements SqlDatabase {
     try {
       found = (await this.driver.all(sql, [JSON.stringify(rows)])) as { json: string }[];
     } catch (error) {
-      throw error instanceof UnansweredError ? error : (asLock(error) ?? new RejectedError(describeError(error)));
+      throw error instanceof UnansweredError ? error : (asLock(error) ?? sameAs(error, RejectedError));
     }
     return found.map(({ json }) => JSON.parse(json) as Row);
   }
 }
 
 function asLock(error: unknown): LockedError | undefined {
-  const message = describeError(error);
-  return /\bis locked\b/.test(message) ? new LockedError(message) : undefined;
+  return /\bis locked\b/.test(describeError(error)) ? sameAs(error, LockedError) : undefined;
+}
+
+/** With the driver's code, such as SQLITE_READONLY, for the app's `failure` listeners. */
+function sameAs(error: unknown, Kind: new (message: string) => Error): Error {
+  const { code, errno, errcode } = error as Record<string, unknown>;
+  return Object.assign(new Kind(describeError(error)), { code, errno, errcode });
 }

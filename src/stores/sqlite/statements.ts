@@ -29,9 +29,9 @@ export const STATEMENTS: Statements = {
   findSessions: `SELECT json_array(${SESSION}) AS json FROM ${NAMED_SESSIONS}`,
 
   findPages: `
-    SELECT json_array(q.key, ${SESSION}) AS json FROM ${INPUT} CROSS JOIN rcjwt_sessions AS s
-    WHERE s.rowid IN (
-      SELECT rowid FROM rcjwt_sessions WHERE owner = q.value ->> 0 AND id > q.value ->> 1
+    SELECT json_array(q.key, ${SESSION}) AS json FROM ${INPUT} CROSS JOIN ${SESSIONS}
+    WHERE s.owner = q.value ->> 0 AND s.id IN (
+      SELECT id FROM ${SESSIONS} WHERE owner = q.value ->> 0 AND id > q.value ->> 1
       ORDER BY id LIMIT ${SESSIONS_PER_STEP}
     )`,
 
@@ -39,11 +39,13 @@ export const STATEMENTS: Statements = {
     INSERT INTO rcjwt_sessions (owner, id, digest, data, keep_until, revoke_until)
     SELECT value ->> 0, value ->> 1, value ->> 2, value ->> 3, value ->> 4, value ->> 5 FROM ${INPUT}`,
 
+  // An upsert of sessions that exist, because UPDATE FROM leaves the planner free to scan.
   replaceSessions: `
-    UPDATE rcjwt_sessions
-    SET digest = value ->> 2, data = value ->> 3, keep_until = value ->> 4, revoke_until = value ->> 5
-    FROM (SELECT s.rowid AS target, q.value FROM ${NAMED_SESSIONS} AND s.digest = q.value ->> 6 LIMIT -1)
-    WHERE rcjwt_sessions.rowid = target
+    INSERT INTO rcjwt_sessions (owner, id, digest, data, keep_until, revoke_until)
+    SELECT s.owner, s.id, value ->> 2, value ->> 3, value ->> 4, value ->> 5
+    FROM ${NAMED_SESSIONS} AND s.digest = q.value ->> 6
+    ON CONFLICT (owner, id) DO UPDATE SET (digest, data, keep_until, revoke_until) =
+      (excluded.digest, excluded.data, excluded.keep_until, excluded.revoke_until)
     RETURNING json_array(owner, id, 1) AS json`,
 
   // The schema's trigger deletes the session.

@@ -1,0 +1,34 @@
+import { describeError } from '../../errors';
+import { UnansweredError } from '../token-store';
+import type { Lease, Query } from './lease';
+
+/** The SQLSTATE with which the server ends a transaction that passed `idleMs`. */
+export const IDLE_TOO_LONG = '25P03';
+
+/** How long the server runs a statement, and how long it waits for the next. */
+export interface Limits {
+  statementMs: number;
+  idleMs: number;
+}
+
+/** Its settings are local to the transaction, so nothing stays on a connection that the app or PgBouncer shares. */
+export async function transact<T>(lease: Lease, limits: Limits, work: (query: Query) => Promise<T>): Promise<T> {
+  await lease.query(`
+    BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL statement_timeout = ${limits.statementMs};
+    SET LOCAL idle_in_transaction_session_timeout = ${limits.idleMs};
+    SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`);
+  const result = await work(lease.query);
+  if (lease.lostBy) throw lease.lostBy;
+  await lease.query('COMMIT').catch((error: unknown) => {
+    if (sqlStateOf(error) === IDLE_TOO_LONG) throw error;
+    throw new UnansweredError(`PostgreSQL did not confirm a commit: ${describeError(error)}`);
+  });
+  return result;
+}
+
+/** Nothing, for an error that did not come from the server. */
+export function sqlStateOf(error: unknown): string | undefined {
+  const { severity, code } = error as { severity?: string; code?: string };
+  return severity === undefined ? undefined : code;
+}
