@@ -37,8 +37,6 @@ export async function compareWithPeers(rounds) {
   const [names, stores] = [Object.keys(contenders), [MEMORY, SQLITE, REDIS, POSTGRES]];
   const bare = { port: await contenders[MEMORY].server('serveBare'), tokens: () => contenders[MEMORY].tokens };
   const busy = await interleave({ bare, ...paired(contenders, names, 'control', 32) }, rounds);
-  if (busy.ratio('bare', `control ${MEMORY}`) < 1.25)
-    throw new Error('wrk may be the limit: node:http is hardly faster');
   const quiet = [...stores, CACHED];
   const idle = await interleave(paired(contenders, quiet, 'open', 1), rounds);
   const refreshing = await interleave(
@@ -82,6 +80,7 @@ export async function compareWithPeers(rounds) {
     ...Object.keys(EXPRESS_PEERS).map((peer) =>
       atLeast(`Memory ÷ ${peer}`, share(EXPRESS) / share(`Express: ${peer}`), 1),
     ),
+    atLeast('wrk is not the limit: bare node:http ÷ control', busy.ratio('bare', `control ${MEMORY}`), 1.25),
   ]);
   return { figures, goals, svg: chart(bars) };
 }

@@ -12,7 +12,7 @@ import { createKoaServer, Get, JsonController, UseBefore, useExpressServer } fro
 import { JwtAuth, Roles } from 'routing-controllers-jwt';
 import { forExpress } from 'routing-controllers-jwt/express';
 import { AUDIENCE, EXPRESS_PEERS, expressControl } from './express-peers';
-import { control, PEERS, SECRET } from './peers';
+import { control, endOfTurn, PEERS, SECRET } from './peers';
 import { filledStore } from './stores';
 
 const KEYS = {
@@ -48,7 +48,7 @@ async function heapMegabytes() {
 }
 
 const commands = {
-  serveBare: () => listen((_request, response) => response.end('{"ok":true}')),
+  serveBare: () => listen((_request, response) => endOfTurn().then(() => response.end('{"ok":true}'))),
 
   /** Started after the main thread is pinned, libuv's threads would inherit its single core. */
   startThreads: () => stat(__filename).then(() => true),
