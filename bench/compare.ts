@@ -7,19 +7,20 @@ import { STORES } from './stores';
 
 const [MEMORY, SQLITE, REDIS, POSTGRES] = Object.keys(STORES).map((name) => `ours, ${name}`);
 const EXPRESS = 'Express: ours, MemoryStore';
+const EXPRESS_BOUND = 'Express: no checks, sets req.user';
 const NEW = 'ours, every token new';
 const [CACHED, UNCACHED] = ['fast-jwt, cache', 'fast-jwt, no cache'];
 
 async function startContenders() {
   const all = {};
   for (const [name, store] of Object.entries(STORES)) all[`ours, ${name}`] = await startOurs({ store });
-  all[`${MEMORY}, RS256`] = await startOurs({ algorithm: 'RS256' });
   const { refreshes: _, ...unseen } = await startOurs();
   all[NEW] = { ...unseen, requests: { ...unseen.requests, tokens: newTokens, mayRepeat: false } };
   for (const peer of Object.keys(PEERS)) all[peer] = await startPeer(peer, all[MEMORY].tokens);
   all[EXPRESS] = await startOurs({ onExpress: true });
   for (const peer of Object.keys(EXPRESS_PEERS))
     all[`Express: ${peer}`] = await startPeer(peer, all[EXPRESS].tokens, true);
+  all[EXPRESS_BOUND] = await startPeer('bound', all[EXPRESS].tokens, true);
   return all;
 }
 
@@ -77,6 +78,7 @@ export async function compareWithPeers(rounds) {
     ],
     atLeast('Refreshes on SQLite ÷ on memory', refreshing.ratio(SQLITE, MEMORY), 0.7),
     atLeast('Memory ÷ control, on Express', share(EXPRESS), 0.9),
+    ['Its bound: only setting the caller ÷ control', share(EXPRESS_BOUND).toFixed(2), '', ''],
     ...Object.keys(EXPRESS_PEERS).map((peer) =>
       atLeast(`Memory ÷ ${peer}`, share(EXPRESS) / share(`Express: ${peer}`), 1),
     ),

@@ -27,17 +27,22 @@ export async function newTokens(count = NEW_TOKENS) {
 
 /** Two processes with the same code can differ by a tenth, so each contender's process also serves the baselines. */
 async function withBaselines(server, port, tokens, onExpress) {
-  const load = (port) => ({ port, tokens: () => tokens });
+  const load = (port) => ({ server, port, tokens: () => tokens });
   const [control, open] = [await server('servePeer', 'control', onExpress), await server('servePeer', '', onExpress)];
   return { server, tokens, requests: load(port), control: load(control), open: load(open) };
 }
 
-export async function startOurs({ store = 'memory', records = 10_000, algorithm = 'HS256', onExpress = false } = {}) {
+export async function startOurs({ store = 'memory', records = 10_000, onExpress = false } = {}) {
   const server = await startServer();
-  const ports = await server('serveOurs', { store, records, algorithm, onExpress, location: await LOCATIONS[store]() });
+  const ports = await server('serveOurs', { store, records, onExpress, location: await LOCATIONS[store]() });
   const start = async (count, kind) => (await server('startSessions', count)).map((pair) => pair[kind]);
   // A run ends with refreshes under way, whose tokens are lost, so each run has sessions of its own.
-  const refreshes = { port: ports.refresh, script: 'refreshes.lua', tokens: () => start(USERS, 'refreshToken') };
+  const refreshes = {
+    server,
+    port: ports.refresh,
+    script: 'refreshes.lua',
+    tokens: () => start(USERS, 'refreshToken'),
+  };
   return { ...(await withBaselines(server, ports.guarded, await start(USERS, 'accessToken'), onExpress)), refreshes };
 }
 

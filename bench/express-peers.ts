@@ -15,6 +15,14 @@ const adminOnly = (claimsOf) => (req, res, next) =>
 
 export const expressControl = () => [(_req, _res, next) => wait(next)];
 
+/** No peer, but a bound: Express gives each request a shape of its own, so any property of it is slow to read or add. */
+export const expressBound = () => [
+  (req, res, next) => {
+    req.context = { authorization: req.headers.authorization, locals: res.locals };
+    endOfTurn().then(() => res.writableEnded || (Object.assign(req, { user: 'ada', auth: {} }), next()));
+  },
+];
+
 /** Each in the fastest form that it has. */
 export const EXPRESS_PEERS = {
   'express-jwt, KeyObject': () => [

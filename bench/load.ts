@@ -3,10 +3,11 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { folder, LOAD_CORE, onCore } from './processes';
 
-const WARM_UP_ROUNDS = 2;
+const WARM_UP_ROUNDS = 1;
+const WAKE_UP_MS = 400;
 
 /** One second of wrk, in answers per second. `load.tokens()` gives the tokens for this second. */
-async function measure({ port, script = 'requests.lua', tokens, connections = 32, mayRepeat = true }) {
+async function measure({ port, script = 'requests.lua', tokens, connections = 32, mayRepeat = true }, timeout?) {
   const [file, pool] = [join(folder, 'tokens'), await tokens()];
   writeFileSync(file, pool.join('\n'));
   const args = [
@@ -19,7 +20,8 @@ async function measure({ port, script = 'requests.lua', tokens, connections = 32
     '--',
     file,
   ];
-  const { stdout, stderr } = spawnSync(...onCore(LOAD_CORE, 'wrk', args), { encoding: 'utf8' });
+  const { stdout, stderr } = spawnSync(...onCore(LOAD_CORE, 'wrk', args), { encoding: 'utf8', timeout });
+  if (timeout) return undefined;
   const rate = Number(/Requests\/sec:\s+(\S+)/.exec(stdout)?.[1]);
   if (!(rate > 0) || /Non-2xx|Socket errors/.test(stdout)) throw new Error(`A request failed:\n${stdout}${stderr}`);
   if (!mayRepeat && parseInt(/\d+ requests in/.exec(stdout)) > pool.length) throw new Error('Too few new tokens');
@@ -34,7 +36,13 @@ export async function interleave(loads, rounds) {
   while (all.length < WARM_UP_ROUNDS + rounds) {
     process.stderr.write('.');
     const rates = {};
-    for (const name of names.reverse()) rates[name] = await measure(loads[name]);
+    let awake;
+    for (const name of names.reverse()) {
+      // A process that has been idle is slow at first, which would count against whichever of its loads came first.
+      if (loads[name].server !== awake) await measure(loads[name], WAKE_UP_MS);
+      awake = loads[name].server;
+      rates[name] = await measure(loads[name]);
+    }
     all.push(rates);
   }
   process.stderr.write('\n');

@@ -1,6 +1,6 @@
 // The process under load. The runner calls the functions of `commands` by message.
 import 'reflect-metadata';
-import { generateKeyPairSync, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { stat } from 'node:fs/promises';
 import { createServer } from 'node:http';
@@ -11,14 +11,9 @@ import Koa from 'koa';
 import { createKoaServer, Get, JsonController, UseBefore, useExpressServer } from 'routing-controllers';
 import { JwtAuth, Roles } from 'routing-controllers-jwt';
 import { forExpress } from 'routing-controllers-jwt/express';
-import { AUDIENCE, EXPRESS_PEERS, expressControl } from './express-peers';
+import { AUDIENCE, EXPRESS_PEERS, expressBound, expressControl } from './express-peers';
 import { control, endOfTurn, PEERS, SECRET } from './peers';
 import { filledStore } from './stores';
-
-const KEYS = {
-  HS256: () => ({ secret: SECRET }),
-  RS256: () => generateKeyPairSync('rsa', { modulusLength: 2048 }),
-};
 
 let auth, store;
 
@@ -55,14 +50,16 @@ const commands = {
 
   /** Without a peer, the plain route: routing-controllers alone. */
   async servePeer(peer, onExpress) {
-    const guards = onExpress ? { ...EXPRESS_PEERS, control: expressControl } : { ...PEERS, control };
+    const guards = onExpress
+      ? { ...EXPRESS_PEERS, control: expressControl, bound: expressBound }
+      : { ...PEERS, control };
     const options = routeUnder(UseBefore(...(peer ? await guards[peer]() : [])));
     return listen(onExpress ? useExpressServer(express(), options) : createKoaServer(options).callback());
   },
 
-  async serveOurs({ algorithm, onExpress, ...storeOptions }) {
+  async serveOurs({ onExpress, ...storeOptions }) {
     store = await filledStore(storeOptions);
-    auth = new JwtAuth({ ...KEYS[algorithm](), ...(onExpress && AUDIENCE), store });
+    auth = new JwtAuth({ secret: SECRET, ...(onExpress && AUDIENCE), store });
     const options = routeUnder(Roles('admin'));
     return {
       guarded: await listen(

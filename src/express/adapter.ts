@@ -74,7 +74,10 @@ export class Adapter {
 
 function goOn(ctx: Context, req: Request, next: NextFunction): void {
   const token = callerToken(ctx);
-  if (token) Object.assign(req, { user: callerUser(ctx), auth: token });
+  if (token) {
+    req.user = callerUser(ctx) as Express.User;
+    req.auth = token;
+  }
   next();
 }
 

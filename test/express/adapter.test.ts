@@ -59,9 +59,13 @@ describeOnExpress('forExpress', () => {
   it('gives checks what Express says, in a mounted app and under its trust proxy', async () => {
     const { auth, web } = createWeb();
     let seen;
-    const allow = (_token, _user, { ip, host, secure, path, url, query, params, request, req, res, state }) => {
+    const allow = (
+      _token,
+      _user,
+      { ip, host, secure, path, url, originalUrl, query, params, request, req, res, state },
+    ) => {
       seen = { ip, host, secure, path, url, query: { ...query }, params: { ...params }, body: request.body };
-      return req.originalUrl === url && state === res.locals;
+      return [originalUrl, url].every((each) => each === req.originalUrl) && state === res.locals;
     };
     const inner = appWith(express.json()).post(['/', '/:id'], web.guard({ allow }), (_req, res) => res.json(action()));
     const outer = appWith().set('query parser', 'extended').use('/api', inner.set('query parser', 'extended'));
