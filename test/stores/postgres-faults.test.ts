@@ -110,9 +110,9 @@ describe('PostgresStore on a bad day', () => {
     it(`refuses nobody when the idle connections of ${source} are dropped`, async function () {
       const url = await postgresUrl(this);
       const app = await appOn(source === 'its own pool' ? { url } : { pool: appPool(url) });
+      const admin = await connection(url);
       for (let round = 0; round < 5; round++) {
         const pair = await app.auth.sessions.start('ada');
-        const admin = await connection(url);
         await admin.query(`SELECT pg_terminate_backend(pid) ${OTHERS}`);
         await Promise.all([app.auth.verify(pair.accessToken), app.auth.sessions.refresh(pair.refreshToken)]);
       }
