@@ -1,8 +1,10 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
+import { SignJWT } from 'jose';
 import { codeOf, createAuth } from '../support/app';
-import { jwk, rsaPair } from '../support/jwt';
+import { ecPair, jwk, NOW, rsaPair } from '../support/jwt';
 import { fakeProvider } from '../support/provider';
 
 /** The recipe as the manual prints it. */
@@ -15,7 +17,10 @@ function recipe(name) {
 const signing = { use: 'sig', alg: 'RS256' };
 const admin = { identity: 'ada', roles: ['admin'], scopes: ['read', 'write'] };
 
+const ZITADEL_ROLES = 'urn:zitadel:iam:org:project:your-project-id:roles';
+
 // `refused` lists changes to `claims` that make it a token for something else.
+// `accepted` lists changes that do not, each with what it changes in `token`.
 const SHAPES = {
   auth0: {
     key: signing,
@@ -36,14 +41,20 @@ const SHAPES = {
       iss: 'https://login.microsoftonline.com/your-tenant-id/v2.0',
       aud: 'your-api-client-id',
       ver: '2.0',
+      azp: 'the-front-end',
       scp: 'read write',
       roles: ['admin'],
     },
     token: admin,
+    accepted: [
+      [{ roles: undefined }, { roles: [] }],
+      [{ scp: undefined, azp: 'a-daemon' }, { scopes: [] }],
+    ],
     refused: [
       { iss: 'https://login.microsoftonline.com/another-tenant/v2.0' },
       { aud: 'the-front-end' },
-      { scp: undefined, nonce: 'an-id-token' },
+      { scp: undefined, azp: undefined, nonce: 'an-id-token' },
+      { scp: undefined, roles: undefined, azp: 'a-daemon-with-no-permission' },
     ],
   },
   keycloak: {
@@ -72,7 +83,9 @@ const SHAPES = {
       'cognito:groups': ['admin'],
     },
     token: admin,
+    accepted: [[{ iss: 'https://issuer-cognito-idp.us-east-1.amazonaws.com/your-user-pool-id' }]],
     refused: [
+      { iss: 'https://issuer-cognito-idp.us-east-1.amazonaws.com/another-pool' },
       { token_use: 'id', aud: 'your-app-client-id', client_id: undefined },
       { token_use: 'id' },
       { client_id: 'other' },
@@ -104,17 +117,112 @@ const SHAPES = {
     token: admin,
     refused: [{ iss: 'https://your-org.okta.com' }, { uid: undefined }],
   },
+  betterAuth: {
+    pair: () => generateKeyPairSync('ed25519'),
+    header: { alg: 'EdDSA' },
+    key: {},
+    claims: {
+      iss: 'https://app.example',
+      aud: 'https://app.example',
+      id: 'ada',
+      email: 'ada@example.com',
+      emailVerified: true,
+      role: 'admin,editor',
+    },
+    token: { identity: 'ada', roles: ['admin', 'editor'], scopes: [] },
+    accepted: [
+      [{ isAnonymous: false }],
+      [{ isAnonymous: null }],
+      [{ role: undefined, roles: ['admin'] }, { roles: [] }],
+    ],
+    refused: [{ isAnonymous: true }, { aud: 'an-oauth-client' }, { iss: 'https://app.example/api/auth' }],
+  },
+  supabase: {
+    pair: ecPair,
+    header: { alg: 'ES256', typ: 'JWT' },
+    key: { alg: 'ES256' },
+    claims: {
+      iss: 'https://your-project-ref.supabase.co/auth/v1',
+      aud: 'authenticated',
+      role: 'authenticated',
+      aal: 'aal1',
+      session_id: '7c1e52d4-session',
+      is_anonymous: false,
+      app_metadata: { provider: 'email', roles: ['admin'] },
+      user_metadata: { roles: ['owner'] },
+    },
+    token: { ...admin, scopes: [] },
+    accepted: [[{ app_metadata: { provider: 'email' } }, { roles: [] }]],
+    refused: [
+      { is_anonymous: true },
+      { client_id: 'another-app' },
+      { aud: 'another-app', client_id: 'another-app', role: undefined, is_anonymous: undefined },
+      { iss: 'https://another-project.supabase.co/auth/v1' },
+      ...['anon', 'service_role'].map((role) => ({ role, iss: 'supabase', aud: undefined, sub: undefined })),
+    ],
+  },
+  clerk: {
+    key: signing,
+    claims: {
+      iss: 'https://clerk.app.example',
+      aud: undefined,
+      azp: 'https://app.example',
+      sub: 'user_ada',
+      sid: 'sess_1',
+      v: 2,
+      sts: 'active',
+      fva: [3, -1],
+      o: { id: 'org_of_her_own', slg: 'ada', rol: 'admin' },
+    },
+    token: { identity: 'user_ada', roles: [], scopes: [] },
+    accepted: [[{ sts: undefined }]],
+    refused: [
+      { sts: 'pending' },
+      { azp: 'https://other.app.example' },
+      { azp: undefined },
+      { v: undefined, sid: undefined, sts: undefined, aud: 'from-a-template' },
+    ],
+  },
+  zitadel: {
+    key: signing,
+    claims: {
+      iss: 'https://your-instance.zitadel.cloud',
+      aud: ['the-front-end', 'your-project-id'],
+      client_id: 'the-front-end',
+      jti: 'an-access-token',
+      [ZITADEL_ROLES]: { admin: { 1001: 'org.example' }, editor: { 1001: 'org.example' } },
+      'urn:zitadel:iam:org:project:roles': { owner: { 1002: 'other.example' } },
+    },
+    token: { identity: 'ada', roles: ['admin', 'editor'], scopes: [] },
+    refused: [
+      { jti: undefined, azp: 'the-front-end', auth_time: NOW },
+      { [ZITADEL_ROLES]: undefined },
+      { aud: ['the-front-end', 'another-project'] },
+    ],
+  },
 };
 
 describe('provider recipes', () => {
-  for (const [name, { key, otherKeys = [], claims, token, refused }] of Object.entries(SHAPES)) {
+  for (const [name, shape] of Object.entries(SHAPES)) {
+    const { pair = rsaPair, header = { alg: 'RS256', typ: 'JWT' }, key, otherKeys = [] } = shape;
+    const { claims, token, accepted = [], refused } = shape;
+
     it(`accept what ${name} issues for the API, and nothing else`, async () => {
-      const provider = await fakeProvider();
+      const keys = pair();
+      const provider = await fakeProvider(keys);
       provider.keys = [...otherKeys, { ...provider.keys[0], ...key }];
       const { auth } = createAuth({ providers: [{ ...recipe(name), jwksUri: provider.options().jwksUri }] });
-      expect(await auth.verify(provider.token(claims))).to.deep.include({ ...token, issuer: claims.iss });
+      const sign = (change) =>
+        new SignJWT({ sub: 'ada', exp: NOW + 60, ...claims, ...change })
+          .setProtectedHeader({ ...header, kid: 'k1' })
+          .sign(keys.privateKey);
+
+      for (const [change, difference] of [[{}], ...accepted]) {
+        const expected = { ...token, issuer: change.iss ?? claims.iss, ...difference };
+        expect(await auth.verify(await sign(change))).to.deep.include(expected);
+      }
       for (const change of refused) {
-        expect(await codeOf(auth.verify(provider.token({ ...claims, ...change })))).to.equal('INVALID_TOKEN');
+        expect(await codeOf(auth.verify(await sign(change))), JSON.stringify(change)).to.equal('INVALID_TOKEN');
       }
     });
   }
