@@ -44,10 +44,20 @@ export class Contexts {
   }
 
   private create(req: Request, res: Response): Koa.Context {
+    makeCheapToExtend(req);
     const ctx = this.koa.createContext(req, res) as Koa.Context;
     ctx.originalUrl = ctx.request.originalUrl = req.originalUrl;
     return ctx;
   }
+}
+
+/**
+ * Express swaps a request's prototype. After that V8 rebuilds its hidden class for each property that is added, and we
+ * add three. Deleting a property and putting it back turns the object into a hash table, where adding is cheap.
+ */
+function makeCheapToExtend(req: Request): void {
+  const url = Object.getOwnPropertyDescriptor(req, 'url');
+  if (url && Reflect.deleteProperty(req, 'url')) Object.defineProperty(req, 'url', url);
 }
 
 function reading(read: (req: Request) => unknown): PropertyDescriptor {

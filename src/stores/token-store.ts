@@ -81,9 +81,6 @@ export const STORE_DEADLINE_MS = 1500;
 /** How long a store waits for a lock or a connection: short enough that nothing is written after a 503. */
 export const STORE_PATIENCE_MS = 1000;
 
-/** For the stores that work in another thread or process. A smaller batch would not pay for its query. */
-export const HEAD_START = 16;
-
 /** How many of one owner's sessions a store reads or ends before it lets others have their turn. */
 export const SESSIONS_PER_STEP = 500;
 

@@ -4,7 +4,6 @@ import type { Logger } from '../../types';
 import { MemoryStore } from '../memory';
 import {
   type AttemptCount,
-  HEAD_START,
   type OnProgress,
   type RevocationQuery,
   type StoredSession,
@@ -49,8 +48,6 @@ const storeOptions = is.shape({
 export class RedisStore implements TokenStore {
   readonly worksInSteps: boolean = true;
   readonly isSharded: boolean;
-  /** @internal */
-  readonly headStart: number = HEAD_START;
   private readonly connection: Connection;
   private readonly warnings: SetUpWarnings;
   private readonly backend: Promise<TokenStore>;

@@ -1,6 +1,5 @@
 import {
   type AttemptCount,
-  HEAD_START,
   type OnProgress,
   type RevocationQuery,
   SESSIONS_PER_STEP,
@@ -10,6 +9,9 @@ import {
 import { createQueues, type Queues } from './batches';
 import type { Row, SqlDatabase } from './database';
 import { type Queue, QUEUE_LIMIT_MS } from './queue';
+
+/** A smaller batch of checks would not pay for its query. */
+const HEAD_START = 16;
 
 /** What `SqliteStore` and `PostgresStore` share: everything but the SQL and the connection. */
 export class SqlStore implements TokenStore {
