@@ -18,7 +18,7 @@ describe('options', () => {
     [{ leeway: NaN }, /"leeway"/],
     [{ leeway: '11m' }, /"leeway".*10 minutes/],
     [{ algorithm: 'none' }, /"algorithm".*HS256/],
-    [{ algorithm: 'EdDSA' }, /"algorithm".*does not support EdDSA/],
+    [{ algorithm: 'Ed448' }, /"algorithm" must be one of .*EdDSA/],
     [{ issuer: '' }, /"issuer"/],
     [{ audience: [] }, /"audience"/],
     [{ locations: ['headers'] }, /"locations\[0\]".*header, cookie, query, body/],

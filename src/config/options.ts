@@ -2,7 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import type { AuthErrorCode } from '../errors';
 import type { Claims, DeepReadonly, Duration, Logger, TokenLocation } from '../types';
 
-export type Algorithm = `${'HS' | 'RS' | 'PS' | 'ES'}${256 | 384 | 512}`;
+export type Algorithm = `${'HS' | 'RS' | 'PS' | 'ES'}${256 | 384 | 512}` | 'EdDSA' | 'Ed25519';
 
 // Not Node's JsonWebKey, which moves between versions of its types.
 type Jwk = { kty?: string | undefined } | Record<string, unknown>;
@@ -23,7 +23,7 @@ export interface KeyOptions {
   publicKeyFile?: string | undefined;
   /** Decrypts the private key. */
   passphrase?: string | Buffer | undefined;
-  /** Default: HS256, RS256, or the ES algorithm of the key's curve. */
+  /** Default: HS256, RS256, EdDSA, or the ES algorithm of the key's curve. */
   algorithm?: Algorithm;
 }
 

@@ -10,14 +10,9 @@ export const MAX_LEEWAY = 600;
 /** Clocks that differ by up to this much are taken to be in order. A larger difference is a wrong clock. */
 export const CLOCK_TOLERANCE_MS = 60_000;
 
-const ALGORITHMS = ['HS', 'RS', 'PS', 'ES'].flatMap((family) => [256, 384, 512].map((bits) => family + bits));
+const SIZED_ALGORITHMS = ['HS', 'RS', 'PS', 'ES'].flatMap((family) => [256, 384, 512].map((bits) => family + bits));
 
-const algorithm: is.Check<Algorithm> = (value, name) => {
-  if (typeof value === 'string' && /^Ed/i.test(value)) {
-    is.refuse(name, 'an HS, RS, PS or ES algorithm: jsonwebtoken does not support EdDSA');
-  }
-  return is.oneOf(ALGORITHMS as Algorithm[])(value, name);
-};
+const algorithm = is.oneOf([...SIZED_ALGORITHMS, 'EdDSA', 'Ed25519'] as Algorithm[]);
 
 const claimSelector: is.Check<ClaimSelector> = (value, name) => {
   if (Array.isArray(value)) return is.nonEmptyList(is.text)(value, name);

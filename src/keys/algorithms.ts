@@ -29,11 +29,21 @@ export function algorithmsFor(key: KeyObject, name: string): [Algorithm, ...Algo
     case 'ec':
       return [CURVES[namedCurve] ?? unusable(`is on the curve ${namedCurve}; use P-256, P-384 or P-521`)];
     case 'ed25519':
-    case 'ed448':
-      return unusable('is an EdDSA key, which jsonwebtoken does not support; use an EC (ES256) or RSA key');
+      return ['EdDSA', 'Ed25519'];
     default:
-      return unusable(`is of type ${key.asymmetricKeyType}; use a plain RSA key (also for PS256) or an EC key`);
+      return unusable(
+        `is of type ${key.asymmetricKeyType}; use a plain RSA key (also for PS256), or an EC or Ed25519 key`,
+      );
   }
+}
+
+export function isEdwards(algorithm: unknown): algorithm is 'EdDSA' | 'Ed25519' {
+  return algorithm === 'EdDSA' || algorithm === 'Ed25519';
+}
+
+/** One algorithm has two names: `EdDSA` from RFC 8037, and `Ed25519` from RFC 9864. */
+export function isSameAlgorithm(one: unknown, other: unknown): boolean {
+  return one === other || (isEdwards(one) && isEdwards(other));
 }
 
 /** What is risky about a secret that works, if anything. */

@@ -3,7 +3,7 @@ import { isLoopback, isRecord } from '../config/checks';
 import type { Algorithm } from '../config/options';
 import type { ProviderSettings } from '../config/settings';
 import { Deadline } from '../timers';
-import { algorithmsFor, type PinnedKey } from './algorithms';
+import { algorithmsFor, isSameAlgorithm, type PinnedKey } from './algorithms';
 
 const MAX_BYTES = 512 * 1024;
 
@@ -78,8 +78,10 @@ function signingKeysOf(jwk: JsonWebKey, allowed: readonly Algorithm[] | undefine
     const key = createPublicKey({ key: jwk, format: 'jwk' });
     const suitable = algorithmsFor(key, 'The key');
     const wanted: readonly unknown[] = allowed ?? [alg ?? suitable[0]];
+    // A key that declares its `alg` has only that one. One of Ed25519's two names is enough.
     return suitable
-      .filter((algorithm) => wanted.includes(algorithm) && (alg ?? algorithm) === algorithm)
+      .filter((algorithm) => algorithm !== 'Ed25519' && isSameAlgorithm(alg ?? algorithm, algorithm))
+      .filter((algorithm) => wanted.some((each) => isSameAlgorithm(each, algorithm)))
       .map((algorithm) => ({ key, algorithm, kid }));
   } catch {
     return [];

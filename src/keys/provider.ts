@@ -100,7 +100,7 @@ export function providersByIssuer(settings: Settings): Map<string, Provider> {
       );
     }
     if (options.algorithms?.some((algorithm) => algorithm.startsWith('HS'))) {
-      refuse(`${name}.algorithms`, 'RS, PS or ES algorithms: a published key is no secret');
+      refuse(`${name}.algorithms`, 'RS, PS, ES or EdDSA algorithms: a published key is no secret');
     }
     const provider = new Provider(options, settings);
     for (const issuer of options.issuer) {

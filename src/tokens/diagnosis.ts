@@ -1,6 +1,6 @@
 import type { Settings } from '../config/settings';
 import { AuthError, invalidToken } from '../errors';
-import type { PinnedKey } from '../keys/algorithms';
+import { isSameAlgorithm, type PinnedKey } from '../keys/algorithms';
 import { answersTo } from '../keys/provider';
 import type { TokenHeader } from '../types';
 import { decodeClaims } from './decode';
@@ -28,7 +28,8 @@ export function whyUnverified(
   if (keys.length === 0) return invalidToken('There is no key to verify the token with');
   const named = keys.filter((key) => answersTo(key, header.kid));
   if (named.length === 0) return invalidToken(`The token's key id (kid) is unknown`);
-  if (named.some((key) => key.algorithm === header.alg)) return invalidToken('Signature verification failed');
+  if (named.some((key) => isSameAlgorithm(key.algorithm, header.alg)))
+    return invalidToken('Signature verification failed');
   const expected = [...new Set(named.map((key) => key.algorithm))].join(' or ');
   return refusal(`The token's algorithm is not the one of its key`, `Its key takes ${expected}`);
 }

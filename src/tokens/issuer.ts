@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type JwtHeader, sign } from 'jsonwebtoken';
+import type { JwtHeader } from 'jsonwebtoken';
 import * as is from '../config/checks';
 import type { Settings } from '../config/settings';
 import type { PinnedKey } from '../keys/algorithms';
@@ -8,6 +8,7 @@ import { asLoaderFailure } from '../loaders/failures';
 import type { LoaderRegistry } from '../loaders/registry';
 import type { Claims, Duration, Grant, Identity, TokenType } from '../types';
 import { readClaim, requireIdentity, toIdentity, withClaim } from './selectors';
+import { signJwt } from './signatures';
 import { type Stamps, tokenIdFor } from './stamps';
 import { MAX_TOKEN_LENGTH } from './token';
 
@@ -84,7 +85,8 @@ export class Issuer {
     // Stamped before any loader is awaited, so that an `endAll` during the wait covers this token.
     const jti = tokenIdFor(order.session?.stamp ?? this.stamps.nextFor(order.identity, now));
     const claims = this.seal(await this.chosenClaims(order), order, jti, Math.floor(now / 1000));
-    const token = signClaims(claims, order.headers, await this.keys.signingKey(order.identity));
+    const key = await this.keys.signingKey(order.identity);
+    const token = signJwt(headerFor(key, order.headers), claims, key);
     if (token.length > MAX_TOKEN_LENGTH) throw new RangeError('The token would be larger than 16 KiB');
     return token;
   }
@@ -151,13 +153,7 @@ function setMember(claims: Claims, name: string, value: unknown): void {
   else Object.defineProperty(claims, name, { value, enumerable: true, configurable: true });
 }
 
-function signClaims(claims: Claims, extra: object | undefined, { key, algorithm, kid }: PinnedKey): string {
-  let header: JwtHeader = { typ: 'JWT', alg: algorithm };
-  if (extra !== undefined || kid !== undefined) {
-    const json = JSON.stringify(merged({ typ: 'JWT' }, extra, { alg: algorithm }, kid === undefined ? {} : { kid }));
-    // jsonwebtoken writes a header as Latin-1, which would turn U+0122 into a quote. Hand it the UTF-8 bytes.
-    header = JSON.parse(Buffer.from(json).toString('latin1')) as JwtHeader;
-  }
-  // As text, the claims are signed as they are, with no time from the system clock.
-  return sign(JSON.stringify(claims), key, { algorithm, header });
+function headerFor({ algorithm: alg, kid }: PinnedKey, extra: object | undefined): JwtHeader {
+  if (extra === undefined && kid === undefined) return { typ: 'JWT', alg };
+  return merged({ typ: 'JWT' }, extra, { alg }, kid === undefined ? {} : { kid }) as unknown as JwtHeader;
 }

@@ -1,8 +1,7 @@
-import { verify as verifyJws } from 'jsonwebtoken';
 import { isRecord } from '../config/checks';
 import { CLOCK_TOLERANCE_MS, type Settings } from '../config/settings';
 import { AuthError, invalidToken } from '../errors';
-import type { PinnedKey } from '../keys/algorithms';
+import { isSameAlgorithm, type PinnedKey } from '../keys/algorithms';
 import type { OwnKeys } from '../keys/own-keys';
 import { answersTo, type Provider, providersByIssuer } from '../keys/provider';
 import type { Awaitable, Claims, TokenHeader, TokenLocation } from '../types';
@@ -12,6 +11,7 @@ import { decodeClaims, decodeHeader, deepFreeze } from './decode';
 import { whyUnverified } from './diagnosis';
 import { findMisuse } from './kinds';
 import { readClaim, toIdentity } from './selectors';
+import { claimsIfSignedBy } from './signatures';
 import { ownerOf, ownersOf, revocationQueriesFor } from './store-keys';
 import { RequestToken, type VerifiedJwt } from './token';
 
@@ -69,8 +69,8 @@ export class Verifier {
     if (cached && keys.includes(cached.key)) return cached;
     if (cached) this.cache?.delete(raw);
 
-    const candidates = keys.filter((key) => key.algorithm === header.alg && answersTo(key, header.kid));
-    for (const key of candidates) {
+    for (const key of keys) {
+      if (!isSameAlgorithm(key.algorithm, header.alg) || !answersTo(key, header.kid)) continue;
       const claims = claimsIfSignedBy(key, raw);
       if (!claims) continue;
       const jwt = this.checkClaims(raw, header, deepFreeze(claims), key, provider);
@@ -110,15 +110,5 @@ export class Verifier {
     if (!fault) return jwt;
     const token = new RequestToken(jwt, undefined, settings.clock());
     throw new AuthError('INVALID_TOKEN', fault.message, { token, cause: fault.hint });
-  }
-}
-
-function claimsIfSignedBy({ key, algorithm }: PinnedKey, raw: string): Claims | undefined {
-  try {
-    // Times are checked by `current`, against the app's clock and on every use.
-    const claims = verifyJws(raw, key, { algorithms: [algorithm], ignoreExpiration: true, ignoreNotBefore: true });
-    return isRecord(claims) ? claims : undefined;
-  } catch {
-    return undefined;
   }
 }

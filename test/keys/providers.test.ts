@@ -75,7 +75,7 @@ describe('providers', () => {
     const provider = await fakeProvider();
     const [weak, leaked, other] = [generateKeyPairSync('rsa', { modulusLength: 1024 }), ecPair(), rsaPair('second')];
     provider.keys.unshift(
-      ...[null, 'x', { kty: 'RSA', n: 1 }, jwk(generateKeyPairSync('ed25519').publicKey)],
+      ...[null, 'x', { kty: 'RSA', n: 1 }, jwk(generateKeyPairSync('ed448').publicKey)],
       jwk(weak.publicKey, { kid: 'weak' }),
       jwk(leaked.privateKey, { kid: 'leaked' }),
       jwk(other.publicKey, { kid: 'enc', use: 'enc' }),
