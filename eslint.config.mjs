@@ -10,7 +10,7 @@ const layers = [
   ['controllers'],
   ['endpoints'],
   ['http'],
-  ['sessions', 'throttle'],
+  ['sessions', 'credentials', 'throttle'],
   ['tokens'],
   ['keys', 'stores'],
   ['loaders'],

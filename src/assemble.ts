@@ -1,21 +1,34 @@
 import type { Settings } from './config/settings';
 import { clientErrorStatus } from './controllers/http-errors';
+import { KeyClaims } from './credentials/api-key-claims';
+import type { KeyFacts } from './credentials/api-key-record';
+import { ApiKeyVerifier } from './credentials/api-key-verifier';
+import { ApiKeyManager } from './credentials/api-keys';
+import { OneTimeTokens } from './credentials/one-time-tokens';
+import { CredentialRecords } from './credentials/records';
+import { CredentialCheck } from './endpoints/credential-check';
 import { createHandlers, type Handlers } from './endpoints/handlers';
 import { LogoutHandler } from './endpoints/logout-handler';
 import { PairHandlers } from './endpoints/pair-handlers';
+import { ReauthenticateHandler } from './endpoints/reauthenticate-handler';
 import { Events } from './events';
 import { Cookies } from './http/cookies';
 import { AuthInterceptor } from './http/interceptor';
 import { Locator } from './http/locations';
 import { Refusals } from './http/refusals';
+import { RequestContext } from './http/request-context';
 import { TwinCookies } from './http/twin-cookies';
 import { OwnKeys } from './keys/own-keys';
 import { LoaderRegistry } from './loaders/registry';
+import { AccessTokens } from './sessions/access-tokens';
+import { SessionLimit } from './sessions/limit';
+import { Login } from './sessions/login';
 import { Logout } from './sessions/logout';
 import { SessionRecords } from './sessions/records';
 import { Redemption } from './sessions/redemption';
 import { Rotation } from './sessions/rotation';
-import { createSessions, type Sessions } from './sessions/sessions';
+import { createSessions } from './sessions/sessions';
+import { StepUp } from './sessions/step-up';
 import { StoreGateway } from './stores/gateway';
 import { RevocationBatcher } from './stores/revocation-batcher';
 import { watchBadTokens } from './throttle/bad-token-watch';
@@ -26,56 +39,97 @@ import { Issuer } from './tokens/issuer';
 import { Revocations } from './tokens/revocations';
 import { Stamps } from './tokens/stamps';
 import { Verifier } from './tokens/verifier';
+import { Watcher } from './tokens/watcher';
 
 /** The parts of one `JwtAuth`. Nothing is shared between two of them. */
-export interface Parts {
-  settings: Settings;
-  events: Events;
-  registry: LoaderRegistry;
-  keys: OwnKeys;
-  gateway: StoreGateway;
-  issuer: Issuer;
-  verifier: Verifier;
-  revocations: Revocations;
-  admission: Admission;
-  sessions: Sessions;
-  cookies: Cookies;
-  locator: Locator;
-  refusals: Refusals;
-  interceptor: AuthInterceptor;
-  handlers: Handlers;
+export type Parts = TokenParts & SessionParts & CredentialParts & HttpParts & { handlers: Handlers };
+
+type TokenParts = ReturnType<typeof tokenParts>;
+type SessionParts = ReturnType<typeof sessionParts>;
+type CredentialParts = ReturnType<typeof credentialParts>;
+type HttpParts = ReturnType<typeof httpParts>;
+
+/** Layer by layer, from the bottom. */
+export function assemble(settings: Settings): Parts {
+  const tokens = tokenParts(settings);
+  const belowHttp = { ...tokens, ...sessionParts(tokens), ...credentialParts(tokens) };
+  const belowEndpoints = { ...belowHttp, ...httpParts(belowHttp) };
+  return { ...belowEndpoints, handlers: handlersFrom(belowEndpoints) };
 }
 
-export function assemble(settings: Settings): Parts {
+function tokenParts(settings: Settings) {
   const events = new Events(settings.logger);
   const registry = new LoaderRegistry(settings.container, settings.logger);
   const keys = new OwnKeys(settings, registry);
   const verifier = new Verifier(settings, keys);
   const gateway = new StoreGateway(settings);
-
   const stamps = new Stamps();
-  const issuer = new Issuer(settings, keys, registry, stamps);
   const batcher = new RevocationBatcher(gateway);
   const revocations = new Revocations(gateway, batcher);
-  const admission = new Admission(registry, revocations);
+  return {
+    settings,
+    events,
+    registry,
+    keys,
+    verifier,
+    gateway,
+    stamps,
+    batcher,
+    revocations,
+    issuer: new Issuer(settings, keys, registry, stamps),
+    cutoffs: new Cutoffs(batcher),
+    admission: new Admission(registry, revocations),
+    watcher: new Watcher(settings, registry, gateway),
+  };
+}
 
-  const records = new SessionRecords(settings, gateway, stamps, new Cutoffs(batcher));
-  const redemption = new Redemption(settings, records, events);
-  const rotation = new Rotation(settings, records, redemption, issuer, registry, events);
+function sessionParts({ settings, events, registry, gateway, stamps, revocations, issuer, cutoffs }: TokenParts) {
+  const records = new SessionRecords(settings, gateway, stamps, cutoffs);
+  const accessTokens = new AccessTokens(settings, issuer);
   const logout = new Logout(records, revocations, events);
-  const sessions = createSessions(records, rotation, logout, settings);
-  const throttle = settings.throttle ? new Throttle(settings.throttle, settings, gateway, events) : undefined;
-  watchBadTokens(settings, events);
+  const limit = settings.sessions.max ? new SessionLimit(settings.sessions.max, records, logout) : undefined;
+  const login = new Login(settings, records, accessTokens, limit, events);
+  const redemption = new Redemption(settings, records, events);
+  const rotation = new Rotation(settings, records, redemption, accessTokens, registry, events);
+  const stepUp = new StepUp(settings, records, accessTokens);
+  const sessions = createSessions(records, login, rotation, logout, settings);
+  return { login, redemption, rotation, stepUp, logout, sessions };
+}
 
+function credentialParts({ settings, events, registry, gateway, stamps, batcher, issuer, cutoffs }: TokenParts) {
+  const records = new CredentialRecords<KeyFacts>(settings, gateway);
+  const claims = new KeyClaims(settings, registry, issuer);
+  return {
+    oneTimeTokens: new OneTimeTokens(settings, gateway, stamps, cutoffs),
+    apiKeyManager: new ApiKeyManager(settings, records, claims, gateway, stamps, cutoffs, events),
+    apiKeyVerifier: new ApiKeyVerifier(settings, records, claims, batcher),
+  };
+}
+
+function httpParts(parts: TokenParts & SessionParts & CredentialParts) {
+  const { settings, events, registry, verifier, apiKeyVerifier, admission, redemption } = parts;
   const cookies = new Cookies(settings);
   const locator = new Locator(settings, cookies);
   const twins = new TwinCookies(settings, registry, cookies, verifier, admission, redemption);
   const refusals = new Refusals(settings, registry, events, clientErrorStatus);
-  const interceptor = new AuthInterceptor(settings, registry, locator, twins, verifier, admission, refusals);
-  const pairHandlers = new PairHandlers(settings, registry, rotation, throttle, cookies, twins, refusals);
-  const logoutHandler = new LogoutHandler(settings, registry, logout, verifier, locator, cookies, twins);
-  const handlers = createHandlers(settings, pairHandlers, logoutHandler, keys.published, refusals);
+  const requestContext = new RequestContext(settings.requestContext);
+  const checks = [locator, twins, verifier, apiKeyVerifier, admission] as const;
+  const interceptor = new AuthInterceptor(settings, registry, ...checks, refusals, requestContext);
+  watchBadTokens(settings, events);
+  return { cookies, locator, twins, refusals, requestContext, interceptor };
+}
 
-  const tokenParts = { keys, gateway, issuer, verifier, revocations, admission };
-  return { settings, events, registry, ...tokenParts, sessions, cookies, locator, refusals, interceptor, handlers };
+function handlersFrom(parts: TokenParts & SessionParts & HttpParts): Handlers {
+  const { settings, events, registry, gateway, verifier, admission, cookies, locator, twins, refusals } = parts;
+  const throttle = settings.throttle ? new Throttle(settings.throttle, settings, gateway, events) : undefined;
+  const credentials = new CredentialCheck(registry, throttle, refusals);
+  const checks = [locator, twins, verifier, admission, credentials] as const;
+  return createHandlers(
+    settings,
+    new PairHandlers(settings, registry, credentials, parts.login, parts.rotation, cookies, twins),
+    new LogoutHandler(settings, registry, parts.logout, verifier, locator, cookies, twins),
+    new ReauthenticateHandler(settings, registry, ...checks, parts.stepUp, cookies, events),
+    parts.keys.published,
+    refusals,
+  );
 }

@@ -50,6 +50,8 @@ export interface AuthErrorOptions {
   retryAfter?: number;
   /** Sent to the client, as the body's `details`. */
   details?: unknown;
+  /** @internal For a key whose record is gone, so that there is no `token`. */
+  apiKeyId?: string;
 }
 
 /**
@@ -68,6 +70,8 @@ export class AuthError extends Error {
   readonly token?: Token;
   readonly retryAfter?: number;
   declare readonly details?: unknown;
+  /** @internal */
+  declare readonly apiKeyId?: string;
 
   constructor(code: BuiltInCode, message?: string, options?: AuthErrorOptions);
   /** A code of your own needs a message and a status. */
@@ -79,6 +83,7 @@ export class AuthError extends Error {
     this.status = options.status ?? usual.status;
     this.token = options.token;
     this.retryAfter = options.retryAfter;
+    if (options.apiKeyId !== undefined) this.apiKeyId = options.apiKeyId;
     if (options.details !== undefined) sentDetails.set(this, (this.details = options.details));
   }
 }
@@ -112,6 +117,10 @@ export class MissingScopeError extends AuthError {
 
 export function invalidToken(message: string, token?: Token): AuthError {
   return new AuthError('INVALID_TOKEN', message, { token });
+}
+
+export function isOutage(error: unknown): error is AuthError {
+  return error instanceof AuthError && error.code === 'AUTH_UNAVAILABLE';
 }
 
 /** The messages of an error and its causes. Its other properties stay out: drivers put credentials there. */

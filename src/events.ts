@@ -22,6 +22,8 @@ interface SessionEvent extends RequestFacts {
 export interface AuthEvents {
   login: SessionEvent & { device?: string };
   refresh: SessionEvent;
+  reauthenticate: SessionEvent;
+  apiKey: { action: 'created' | 'revoked'; identity: string; apiKeyId: string; keyName: string };
   logout: RequestFacts & { identity: string; issuer?: string; sessionId?: string; everywhere: boolean };
   failure: RequestFacts & {
     code: AuthErrorCode;
@@ -29,6 +31,7 @@ export interface AuthEvents {
     message: string;
     identity?: string;
     issuer?: string;
+    apiKeyId?: string;
     cause?: unknown;
   };
   reuse: SessionEvent;
@@ -47,6 +50,8 @@ export class Events {
   private readonly listeners: { [E in keyof AuthEvents]: Set<AuthListener<E>> } = {
     login: new Set(),
     refresh: new Set(),
+    reauthenticate: new Set(),
+    apiKey: new Set(),
     logout: new Set(),
     failure: new Set(),
     reuse: new Set(),

@@ -1,5 +1,6 @@
 export { JwtAuth, type JwtAuthOptions, type VerifyOptions } from './jwt-auth';
 export {
+  AcceptApiKey,
   Allow,
   CurrentIdentity,
   CurrentToken,
@@ -43,6 +44,7 @@ export {
 export { type AppErrorCodes, AuthError, type AuthErrorCode } from './errors';
 export { MemoryStore } from './stores/memory';
 
+export type { ApiKeyInfo, ApiKeyOptions } from './credentials/api-keys';
 export type { AuthEvents } from './events';
 export type { GuardOptions, RouteDescription } from './http/rule';
 export type { KeyMaterial, ProviderOptions } from './config/options';

@@ -6,16 +6,20 @@ import type { CoreOptions } from './config/options';
 import { checkOptions } from './config/settings';
 import { buildKoaServer } from './controllers/koa-driver';
 import type { BuiltServer, Enforcement } from './controllers/route-builder';
+import type { ApiKeys } from './credentials/api-keys';
+import type { OneTime } from './credentials/one-time-tokens';
 import { type BuiltInRoute, builtInRoutes, type Handlers } from './endpoints/handlers';
 import { AuthError, invalidToken } from './errors';
 import type { AuthEvents } from './events';
+import { callerToken, callerUser } from './http/caller';
 import type { CookieTokens } from './http/cookies';
 import { copyOf, type GuardOptions, type RouteDescription, ruleForGuard } from './http/rule';
 import type { LoaderContainer } from './loaders/containers';
 import type { Sessions } from './sessions/sessions';
 import type { TokenStore } from './stores/token-store';
 import type { AccessTokenOptions, RefreshTokenOptions } from './tokens/issuer';
-import { RequestToken } from './tokens/token';
+import { API_KEY_PREFIX, RequestToken } from './tokens/token';
+import type { WatchOptions } from './tokens/watcher';
 import type { Identity, Token } from './types';
 
 export interface JwtAuthOptions extends CoreOptions {
@@ -42,6 +46,8 @@ const verifyOptions = is.shape({ fresh: is.withDefault(is.flag, false), refresh:
  */
 export class JwtAuth {
   readonly sessions: Sessions;
+  readonly oneTime: OneTime;
+  readonly apiKeys: ApiKeys;
   readonly handlers: Handlers;
   // Private to the runtime too, so that logging this object shows no key.
   readonly #parts: Parts;
@@ -49,8 +55,21 @@ export class JwtAuth {
 
   constructor(options: JwtAuthOptions) {
     this.#parts = assemble(checkOptions(options));
-    this.sessions = this.#parts.sessions;
-    this.handlers = this.#parts.handlers;
+    const { sessions, handlers, oneTimeTokens, apiKeyManager } = this.#parts;
+    this.sessions = sessions;
+    this.handlers = handlers;
+    // Functions alone, since the objects behind them hold the settings, and so the keys.
+    this.oneTime = {
+      issue: (purpose, identity, options) => oneTimeTokens.issue(purpose, identity, options),
+      peek: (purpose, token) => oneTimeTokens.peek(purpose, token),
+      redeem: (purpose, token) => oneTimeTokens.redeem(purpose, token),
+    };
+    this.apiKeys = {
+      create: (identity, options) => apiKeyManager.create(identity, options),
+      list: (identity) => apiKeyManager.list(identity),
+      revoke: (identity, id) => apiKeyManager.revoke(identity, id),
+      revokeAll: (identity) => apiKeyManager.revokeAll(identity),
+    };
   }
 
   /** As in routing-controllers, with the decorators enforced. */
@@ -114,12 +133,39 @@ export class JwtAuth {
     }
   }
 
-  /** Refuses this one token from now on. It may have expired, but its signature must hold. */
+  /** Refuses this one token or API key from now on. A JWT may have expired, but its signature must hold. */
   async revoke(jwtOrToken: string | Token): Promise<void> {
-    const { verifier, revocations } = this.#parts;
-    if (jwtOrToken instanceof RequestToken) return revocations.revoke(RequestToken.jwtOf(jwtOrToken));
-    if (typeof jwtOrToken !== 'string') throw new TypeError('revoke takes a JWT, or a Token as it was handed to you');
-    return revocations.revoke(await verifier.verify(jwtOrToken));
+    const { verifier, revocations, apiKeyVerifier, apiKeyManager } = this.#parts;
+    const token = jwtOrToken instanceof RequestToken ? jwtOrToken : undefined;
+    const raw = token?.raw ?? jwtOrToken;
+    if (typeof raw !== 'string') throw new TypeError('revoke takes a JWT, or a Token as it was handed to you');
+    if (!raw.startsWith(API_KEY_PREFIX)) {
+      return revocations.revoke(token ? RequestToken.sourceOf(token) : await verifier.verify(raw));
+    }
+    const record = await apiKeyVerifier.find(raw);
+    if (record) await apiKeyManager.end(record);
+  }
+
+  /**
+   * A signal for a WebSocket or a stream. It aborts, with an `AuthError`, when the token expires or is revoked.
+   *
+   * @example
+   * auth.watch(token, { signal: closed }).addEventListener('abort', () => socket.close(4401));
+   */
+  watch(token: Token, options?: WatchOptions): AbortSignal {
+    return this.#parts.watcher.watch(token, options);
+  }
+
+  /** What `@CurrentUser()` gives, from any code that a request runs. It needs `requestContext: true`. */
+  currentUser<U = unknown>(): U | undefined {
+    const ctx = this.#parts.requestContext.current('currentUser');
+    return ctx && (callerUser(ctx) as U | undefined);
+  }
+
+  /** What `@CurrentToken()` gives, from any code that a request runs. It needs `requestContext: true`. */
+  currentToken(): Token | undefined {
+    const ctx = this.#parts.requestContext.current('currentToken');
+    return ctx && callerToken(ctx);
   }
 
   /** Sets the cookies that the `cookies` option turns on, for a login route of your own. */
@@ -142,8 +188,9 @@ export class JwtAuth {
     return this.#parts.events.on(event, listener);
   }
 
-  /** Releases timers and the store's own connections. */
+  /** Aborts every watch, and releases timers and the store's own connections. */
   close(): Promise<void> {
+    this.#parts.watcher.close();
     return this.#parts.gateway.close();
   }
 

@@ -55,7 +55,9 @@ export interface Token {
   readonly fresh: boolean;
   /** Where the request carried it; `undefined` from `auth.verify`. */
   readonly location: TokenLocation | undefined;
-  /** The JWT itself. Left out when the token is logged or serialised. */
+  /** Set if the caller sent an API key rather than a JWT. */
+  readonly apiKeyId?: string;
+  /** The JWT or the key itself. Left out when the token is logged or serialised. */
   readonly raw: string;
 }
 
@@ -71,6 +73,8 @@ export interface SessionOptions extends Grant {
   device?: string;
   /** For how long the first access token is fresh. Default `'5m'`. */
   fresh?: boolean | Duration;
+  /** When this session ends, however often it is refreshed. The app's `sessions.maxLifetime` wins if it is shorter. */
+  maxLifetime?: Duration | false;
 }
 
 export interface TokenPair {

@@ -32,6 +32,11 @@ export class AuthClient {
     return this._session().login(credentials);
   }
 
+  /** Confirms the credentials, for a fresh access token of the same session. Rejects with an `ApiError`. */
+  reauthenticate(credentials: object): Promise<void> {
+    return this._session().reauthenticate(credentials);
+  }
+
   /** Ends the session. If the API cannot be reached it rejects and keeps the tokens, since they still work. */
   logout(): Promise<void> {
     return this._session().logout();

@@ -2,7 +2,7 @@ import { ApiError } from './errors';
 import type { AuthClientOptions } from './options';
 import { inBackground, inTurn, namedError, unlessAborted } from './platform';
 import { areOfOtherLogins, areSame, memoryStorage, TokenKeeper, type Tokens } from './storage';
-import { Transport } from './transport';
+import { type PairAnswer, Transport } from './transport';
 
 /** A refresh helps with these; a token is also invalid once its key is retired. */
 const STALE = ['TOKEN_EXPIRED', 'INVALID_TOKEN'];
@@ -82,6 +82,22 @@ export class Session {
     return result;
   }
 
+  async reauthenticate(credentials: object): Promise<void> {
+    const earlier = this.renewal?.isSettled ? this.renewal : undefined;
+    const { sent, response, error } = await this.askForFreshToken(credentials);
+    if (!error) return;
+    if (!(await this.needsRefresh(response, sent))) throw error;
+
+    if (this.renewal === earlier) this.startRenewal(sent, true);
+    const outcome = await this.renewal!.outcome;
+    if (typeof outcome !== 'boolean') throw await ApiError.from(outcome);
+    if (!outcome || sent.login !== this.logins) throw error;
+    const retried = await this.askForFreshToken(credentials);
+    if (!retried.error) return;
+    await this.needsRefresh(retried.response, retried.sent);
+    throw retried.error;
+  }
+
   logout(): Promise<void> {
     const asked = this.loggingIn.then(() => this.snapshot()).catch(() => undefined);
     return this.withTimeout('logout', new AbortController(), (signal) =>
@@ -102,6 +118,20 @@ export class Session {
     // The answer to a refresh under way would put the earlier login's cookies back.
     if (this.options.cookies) this.renewal?.controller.abort();
     await begun;
+  }
+
+  /** In turn with refreshes, since it stores the refresh token again, which must not be a spent one. */
+  private askForFreshToken(credentials: object): Promise<PairAnswer & { sent: Snapshot }> {
+    return this.withTimeout('reauthentication', new AbortController(), (signal) =>
+      this.inTurn(signal, async () => {
+        const sent = await this.snapshot();
+        const answer = await this.transport.reauthenticate(credentials, sent.tokens, signal);
+        if (answer.tokens && !(await this.isSuperseded(sent, true)) && !signal.aborted) {
+          await this.keep({ access_token: answer.tokens.access_token, refresh_token: sent.tokens.refresh_token });
+        }
+        return { ...answer, sent };
+      }),
+    );
   }
 
   /** Also signs out, if the response says that the session is dead. */

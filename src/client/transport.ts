@@ -7,7 +7,7 @@ import type { Tokens } from './storage';
 /** Short, since the API gives the same successor again only within its `reuseGrace`. */
 const RETRY_DELAYS_MS = [100, 400, 1000];
 
-/** An answer to a login or a refresh. It has `tokens` or `error`. */
+/** An answer to a request for tokens. It has `tokens` or `error`. */
 export interface PairAnswer {
   response: Response;
   tokens?: Tokens;
@@ -32,6 +32,10 @@ export class Transport {
 
   async login(credentials: object, signal: AbortSignal): Promise<PairAnswer> {
     return this.readPair(await this.post('login', credentials, {}, signal));
+  }
+
+  async reauthenticate(credentials: object, tokens: Tokens, signal: AbortSignal): Promise<PairAnswer> {
+    return this.readPair(await this.post('reauthenticate', credentials, tokens, signal));
   }
 
   /** If an answer is lost the token may be spent, so this asks again until the API says what became of it. */

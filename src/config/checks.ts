@@ -69,6 +69,21 @@ export function withMethods<T>(what: string, methods: readonly string[]): Check<
   );
 }
 
+/** Gives a copy, as it will be read back. */
+export function json(maxBytes: number): Check<unknown> {
+  return (value, name) => {
+    let written: string | undefined;
+    try {
+      written = JSON.stringify(value);
+    } catch {
+      // A cycle or a BigInt. The message may quote the value.
+    }
+    if (written === undefined) refuse(name, 'a value that can be written as JSON');
+    if (Buffer.byteLength(written) > maxBytes) refuse(name, `at most ${maxBytes / 1024} KiB as JSON`);
+    return JSON.parse(written) as unknown;
+  };
+}
+
 export function list<T>(item: Check<T>): Check<T[]> {
   return (value, name) =>
     Array.isArray(value) ? Array.from(value, (each, i) => item(each, `${name}[${i}]`)) : refuse(name, 'an array');
@@ -101,7 +116,7 @@ export function shape<Shape extends Record<string, Check<unknown>>>(members: Sha
   };
 }
 
-const CENTURY = 100 * 365.25 * 24 * 3600;
+export const CENTURY = 100 * 365.25 * 24 * 3600;
 
 /** A duration, in seconds. A string needs a unit: libraries disagree on whether `'900'` is seconds or milliseconds. */
 export function duration(min = -CENTURY, max = CENTURY): Check<number> {

@@ -128,14 +128,21 @@ export interface CoreOptions extends KeyOptions {
   query?: { name?: string };
   body?: { field?: string; refreshField?: string };
   cookies?: boolean | CookieOptions;
-  /** A prefix such as `'/auth'` under which login, refresh and logout are mounted. */
+  /** A prefix such as `'/auth'` under which login, refresh, logout and reauthenticate are mounted. */
   routes?: string | false;
-  sessions?: { reuseGrace?: Duration; maxLifetime?: Duration | false };
+  sessions?: {
+    reuseGrace?: Duration;
+    maxLifetime?: Duration | false;
+    /** For each identity. A login beyond it ends the least recently used session. Default: no limit. */
+    max?: number | false;
+  };
   throttle?: ThrottleOptions | false;
   errors?: ErrorOptions;
   realm?: string;
   /** Treat a route with no rule as `@JwtRequired()`. */
   denyByDefault?: boolean;
+  /** Turns on `auth.currentUser()` and `auth.currentToken()`. Default `false`. */
+  requestContext?: boolean;
   /** Echo the token in the response's `Authorization` header. */
   sendAuthorization?: boolean;
   /** Verified tokens to remember. Default `{ max: 10000 }`. */

@@ -142,6 +142,7 @@ const settingsShape = is.shape({
   sessions: is.shape({
     reuseGrace: is.withDefault(is.duration(0), 0),
     maxLifetime: is.withDefault(is.orFalse(is.duration(1)), false),
+    max: is.withDefault(is.orFalse(is.integer(1, 1e6)), false),
   }),
   throttle: is.orFalse(
     is.shape({
@@ -158,6 +159,7 @@ const settingsShape = is.shape({
   }),
   realm: is.withDefault(is.text, 'api'),
   denyByDefault: is.withDefault(is.flag, false),
+  requestContext: is.withDefault(is.flag, false),
   sendAuthorization: is.withDefault(is.flag, false),
   cache: is.orFalse(is.shape({ max: is.withDefault(is.integer(1, 1e7), 10_000) })),
   container: is.unchecked,

@@ -43,6 +43,11 @@ export function RefreshJwtRequired(...args: []): RuleDecorator {
   return plainRule({ kind: 'RefreshJwtRequired' }, args);
 }
 
+/** Requires an access token or an API key. Every route without it refuses keys. */
+export function AcceptApiKey(...args: []): RuleDecorator {
+  return plainRule({ kind: 'AcceptApiKey' }, args);
+}
+
 /** Lets a request with no token through as anonymous, and discards the rules from further out. */
 export function JwtOptional(...args: [options?: JwtOptionalOptions]): RuleDecorator {
   return ruleDecorator('JwtOptional', args, () => ({ kind: 'JwtOptional', ...optionalOptions(args[0], '') }));

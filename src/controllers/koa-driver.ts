@@ -10,9 +10,11 @@ import {
 } from 'routing-controllers';
 import { readBody } from '../http/body';
 import { withActionErrors } from '../http/refusals';
-import { type BuiltServer, type Enforcement, JSON_ACTION, RouteBuilder, RuleUse } from './route-builder';
+import { type BuiltServer, type Enforcement, isSamePath, JSON_ACTION, RouteBuilder, RuleUse } from './route-builder';
 
-type Router = Record<'get' | 'post', (path: string, handler: Koa.Middleware) => void>;
+type Router = Record<'get' | 'post', (path: string, handler: Koa.Middleware) => void> & {
+  stack?: { path: unknown; methods: string[] }[];
+};
 
 /** Builds the app as routing-controllers would, with each route's rule enforced. */
 export function buildKoaServer(
@@ -33,25 +35,29 @@ class AuthDriver extends KoaDriver {
     private readonly enforcement: Enforcement,
   ) {
     super(app);
-    this.builder = new RouteBuilder(this, options, enforcement, ({ context }) => context as Koa.Context);
+    const contextOf = ({ context }: Action) => context as Koa.Context;
+    this.builder = new RouteBuilder(this, options, enforcement, contextOf, (path) => this.hasPlainRoute(path));
   }
 
   override initialize(): void {
     const { builder } = this;
+    const { requestContext, handlers } = this.enforcement;
     builder.initialize();
+    if (requestContext.isOn) (this.koa as Koa).use(requestContext.aroundKoa((_ctx, next) => next()));
     if (builder.builtIn.length > 0) {
       (this.koa as Koa).use((ctx, next) => (builder.isBuiltInPost(ctx) ? readBodyEarly(ctx).then(next) : next()));
     }
     super.initialize();
-    for (const { method, path, handler } of builder.builtIn) {
-      const answer = this.answeringAs(JSON_ACTION, this.enforcement.handlers[handler]);
-      (this.router as Router)[method === 'GET' ? 'get' : 'post'](path, answer);
+    for (const route of builder.builtIn) {
+      const answer = this.answeringAs(JSON_ACTION, handlers[route.handler]);
+      const serve: Koa.Middleware = (ctx, next): unknown => (builder.serves(route) ? answer(ctx, next) : next());
+      (this.router as Router)[route.method === 'GET' ? 'get' : 'post'](route.path, serve);
     }
   }
 
   override registerAction(action: ActionMetadata, execute: (request: Action) => unknown): void {
     this.builder.prepare(action, (rule) => this.answeringAs(action, this.enforcement.interceptor.middlewareFor(rule)));
-    super.registerAction(action, execute);
+    super.registerAction(action, this.builder.inContext(execute));
   }
 
   override handleError(error: unknown, action: ActionMetadata | undefined, request: Action): Promise<void> {
@@ -64,13 +70,28 @@ class AuthDriver extends KoaDriver {
     // A getter, which asks the container each time.
     const instance = () => metadata.instance as { use?: Koa.Middleware };
     if (!instance().use) return;
-    (this.koa as Koa).use(this.enforcement.refusals.answering((ctx, next): unknown => instance().use?.(ctx, next)));
+    (this.koa as Koa).use(this.wrap((ctx, next): unknown => instance().use?.(ctx, next)));
   }
 
   /** routing-controllers sends no error from a function middleware to `handleError`. */
   protected override prepareMiddlewares(uses: UseMetadata[]): Koa.Middleware[] {
     return (super.prepareMiddlewares(uses) as Koa.Middleware[]).map((middleware, index) =>
-      uses[index] instanceof RuleUse ? middleware : this.enforcement.refusals.answering(middleware),
+      uses[index] instanceof RuleUse ? middleware : this.wrap(middleware),
+    );
+  }
+
+  /** For the app's own middleware. */
+  private wrap(middleware: Koa.Middleware): Koa.Middleware {
+    const { refusals, requestContext } = this.enforcement;
+    return requestContext.aroundKoa(refusals.answering(middleware));
+  }
+
+  /** `router.routes()` of @koa/router and koa-router gives a middleware that names its router. */
+  private hasPlainRoute(path: string): boolean {
+    return ((this.koa as Koa).middleware as { router?: Router }[]).some(
+      ({ router }) =>
+        router !== this.router &&
+        router?.stack?.some((layer) => isSamePath(layer.path, path) && layer.methods.includes('POST')),
     );
   }
 

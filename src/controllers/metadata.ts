@@ -5,7 +5,7 @@ import type { TokenLocation } from '../types';
 /** What one decorator says. `kind` is the decorator's name. */
 export type Mark =
   | { kind: 'JwtRequired'; locations?: readonly TokenLocation[]; skipRevocationCheck?: boolean }
-  | { kind: 'FreshJwtRequired' | 'RefreshJwtRequired' | 'Public' }
+  | { kind: 'FreshJwtRequired' | 'RefreshJwtRequired' | 'AcceptApiKey' | 'Public' }
   | { kind: 'JwtOptional'; ignoreErrors: boolean }
   | { kind: 'Roles'; roles: readonly string[] }
   | { kind: 'Scopes'; scopes: readonly string[] }

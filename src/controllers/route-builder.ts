@@ -11,6 +11,7 @@ import type { Settings } from '../config/settings';
 import type { BuiltInRoute, Handlers } from '../endpoints/handlers';
 import type { AuthInterceptor } from '../http/interceptor';
 import type { Refusals } from '../http/refusals';
+import type { RequestContext } from '../http/request-context';
 import { looksAtToken, OPEN, type RouteDescription, type Rule } from '../http/rule';
 import { askingEachClass, inheritAuthorized } from './authorized';
 import { restoreParameters } from './parameters';
@@ -21,6 +22,7 @@ export interface Enforcement {
   settings: Settings;
   interceptor: AuthInterceptor;
   refusals: Refusals;
+  requestContext: RequestContext;
   handlers: Handlers;
   /** Asked only once the controllers are imported, since their files may bring an `Authenticator`. */
   builtInRoutes(): readonly BuiltInRoute[];
@@ -47,6 +49,8 @@ export class RouteBuilder {
     private readonly options: RoutingControllersOptions,
     private readonly enforcement: Enforcement,
     private readonly contextOf: (request: Action) => Context,
+    /** Whether the app has a POST route of its own at this very path. Routers may be added after the build. */
+    private readonly hasPlainRoute: (path: string) => boolean,
   ) {}
 
   initialize(): void {
@@ -55,8 +59,13 @@ export class RouteBuilder {
       driver.authorizationChecker = askingEachClass(driver.authorizationChecker.bind(driver));
     }
     this.builtIn = this.enforcement.builtInRoutes();
-    for (const { method, path } of this.builtIn)
-      this.routes.push({ method, path, rule: { ...OPEN, access: 'public' } });
+    for (const { method, path, handler } of this.builtIn) {
+      this.routes.push({
+        method,
+        path,
+        rule: { ...OPEN, access: handler === 'reauthenticate' ? 'required' : 'public' },
+      });
+    }
   }
 
   /** Readies an action for the stock driver. `enforce` gives the framework's middleware for a rule. */
@@ -78,23 +87,48 @@ export class RouteBuilder {
     markEnforced(action);
 
     const route = { method: action.type.toUpperCase(), path: this.pathOf(action), rule };
+    this.yieldReauthenticateTo(route);
     if (this.builtIn.some(({ method, path }) => method === route.method && path === route.path)) {
       settings.logger.warn(`${action.target.name}.${action.method} never runs: "routes" already serves ${route.path}`);
     }
     this.routes.push(route);
   }
 
-  /** As the routers match: without regard to case or a last slash. */
-  isBuiltInPost(request: { method: string; path: string }): boolean {
-    if (request.method !== 'POST') return false;
-    const requested = request.path.replace(/\/$/, '').toLowerCase();
-    return this.builtIn.some(({ method, path }) => method === 'POST' && path.toLowerCase() === requested);
+  /** The action, with its parameters and interceptors, in the request's context. */
+  inContext(execute: (request: Action) => unknown): (request: Action) => unknown {
+    return this.enforcement.requestContext.around(execute, this.contextOf);
+  }
+
+  /** An app may have had a `reauthenticate` route before the library did, so its own wins. */
+  serves(route: BuiltInRoute): boolean {
+    return route.handler !== 'reauthenticate' || (this.builtIn.includes(route) && !this.hasPlainRoute(route.path));
+  }
+
+  isBuiltInPost({ method, path }: { method: string; path: string }): boolean {
+    if (method !== 'POST') return false;
+    return this.builtIn.some((route) => route.method === 'POST' && isSamePath(route.path, path) && this.serves(route));
+  }
+
+  private yieldReauthenticateTo({ method, path }: RouteDescription): void {
+    const taken = this.builtIn.find((each) => each.handler === 'reauthenticate' && isSamePath(each.path, path));
+    if (!taken || (method !== 'POST' && method !== 'ALL')) return;
+    this.builtIn = this.builtIn.filter((each) => each !== taken);
+    this.routes.splice(
+      this.routes.findIndex((each) => each.path === taken.path),
+      1,
+    );
   }
 
   private pathOf(action: ActionMetadata): string {
     const path = String(ActionMetadata.appendBaseRoute(this.driver.routePrefix, action.fullRoute));
     return action.fullRoute instanceof RegExp ? path : path.replace(/\/$/, '') || '/';
   }
+}
+
+/** As the routers match: without regard to case or a last slash. */
+export function isSamePath(one: unknown, other: string): boolean {
+  const plain = (path: string): string => path.replace(/\/$/, '').toLowerCase();
+  return typeof one === 'string' && plain(one) === plain(other);
 }
 
 /** A controller's `@UseBefore` middleware runs before its actions', and is shared by them all. */

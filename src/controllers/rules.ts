@@ -41,6 +41,7 @@ function applyMarks(outer: Rule, marks: readonly Mark[]): Rule {
     access: 'required',
     tokenType: has('RefreshJwtRequired') ? 'refresh' : namesAccessToken ? 'access' : outer.tokenType,
     fresh: outer.fresh || has('FreshJwtRequired'),
+    apiKey: has('AcceptApiKey') || (outer.apiKey && !has('JwtRequired')),
     roles: [...outer.roles, ...roles.filter((anyOf) => anyOf.length > 0)],
     scopes: [...new Set([...outer.scopes, ...ofKind('Scopes').flatMap((mark) => mark.scopes)])],
     allow: [...outer.allow, ...ofKind('Allow').map((mark) => mark.check)],

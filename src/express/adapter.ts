@@ -2,6 +2,7 @@ import type { ErrorRequestHandler, NextFunction, Request, RequestHandler, Respon
 import type { Context, Middleware } from 'koa';
 import { callerToken, callerUser } from '../http/caller';
 import { type Refusals, withActionErrors } from '../http/refusals';
+import type { RequestContext } from '../http/request-context';
 import { asLoaderFailure } from '../loaders/failures';
 import type { Logger } from '../types';
 import { Contexts } from './context';
@@ -16,13 +17,14 @@ export class Adapter {
 
   constructor(
     private readonly refusals: Refusals,
+    private readonly requestContext: RequestContext,
     logger: Logger,
   ) {
     this.contexts = new Contexts(logger);
   }
 
   adapt(middleware: Middleware, asAction?: ActionErrorHandler): RequestHandler {
-    return (req, res, next) => {
+    return this.inContext((req, res, next) => {
       // routing-controllers calls next() after it has answered. Nothing is left to refuse, and nothing guarded may run.
       if (res.writableEnded) return;
       const ctx = this.contexts.of(req, res);
@@ -38,7 +40,11 @@ export class Adapter {
       };
       const run = asAction ? withActionErrors(middleware, handOver) : middleware;
       (run(ctx, async () => void (outcome = 'go on')) as Promise<void>).then(finish).catch(abandon(ctx));
-    };
+    });
+  }
+
+  inContext(middleware: RequestHandler): RequestHandler {
+    return this.requestContext.around(middleware, (req, res) => this.contexts.of(req, res));
   }
 
   /** Answers a refusal or a loader's failure. Other errors pass on. */
@@ -56,7 +62,7 @@ export class Adapter {
 
   /** Wraps the app's middleware, to answer such an error whether it is thrown, rejected or passed to `next`. */
   answering(middleware: RequestHandler): RequestHandler {
-    return (req, res, next) => {
+    return this.inContext((req, res, next) => {
       const pass = (error?: unknown): void => void this.errorHandler(error, req, res, next);
       const answerOrThrow = (error: unknown): void => {
         if (!this.refusals.isOurs(error)) throw error;
@@ -68,7 +74,7 @@ export class Adapter {
       } catch (error) {
         return answerOrThrow(error);
       }
-    };
+    });
   }
 }
 

@@ -11,6 +11,7 @@ import {
 import { type BuiltServer, type Enforcement, JSON_ACTION, RouteBuilder, RuleUse } from '../controllers/route-builder';
 import { unreadableBody } from '../http/body';
 import type { ActionErrorHandler, Adapter } from './adapter';
+import { hasPlainRoute } from './plain-routes';
 
 /** Builds the app as routing-controllers would, with each route's rule enforced. */
 export function buildExpressServer<App>(
@@ -26,6 +27,7 @@ export function buildExpressServer<App>(
 class AuthDriver extends ExpressDriver {
   readonly builder: RouteBuilder;
   declare express: Application;
+  private readonly builtInHandlers = new Set<RequestHandler>();
   private hasBuiltInRoutes = false;
 
   constructor(
@@ -36,11 +38,13 @@ class AuthDriver extends ExpressDriver {
   ) {
     super(app);
     const contextOf = ({ request, response }: Action) => adapter.contexts.of(request as Request, response as Response);
-    this.builder = new RouteBuilder(this, options, enforcement, contextOf);
+    const isTaken = (path: string): boolean => hasPlainRoute(this.express, path, this.builtInHandlers);
+    this.builder = new RouteBuilder(this, options, enforcement, contextOf, isTaken);
   }
 
   override initialize(): void {
     this.builder.initialize();
+    if (this.enforcement.requestContext.isOn) this.express.use(this.adapter.inContext((_req, _res, next) => next()));
     super.initialize();
   }
 
@@ -48,7 +52,7 @@ class AuthDriver extends ExpressDriver {
     this.addBuiltInRoutes();
     const { interceptor } = this.enforcement;
     this.builder.prepare(action, (rule) => this.adapter.adapt(interceptor.middlewareFor(rule), this.answerAs(action)));
-    super.registerAction(action, execute);
+    super.registerAction(action, this.builder.inContext(execute));
   }
 
   override registerRoutes(): void {
@@ -90,9 +94,11 @@ class AuthDriver extends ExpressDriver {
     if (this.hasBuiltInRoutes) return;
     this.hasBuiltInRoutes = true;
     if (this.builder.builtIn.length > 0) this.express.use(this.refuseBadBody);
-    for (const { method, path, handler } of this.builder.builtIn) {
-      const answer = this.adapter.adapt(this.enforcement.handlers[handler], this.answerAs(JSON_ACTION));
-      this.express[method === 'GET' ? 'get' : 'post'](path, answer);
+    for (const route of this.builder.builtIn) {
+      const answer = this.adapter.adapt(this.enforcement.handlers[route.handler], this.answerAs(JSON_ACTION));
+      const serve: RequestHandler = (req, res, next) => (this.builder.serves(route) ? answer(req, res, next) : next());
+      this.builtInHandlers.add(serve);
+      this.express[route.method === 'GET' ? 'get' : 'post'](route.path, serve);
     }
   }
 

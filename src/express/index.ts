@@ -62,9 +62,9 @@ export function forExpress(auth: JwtAuth): ExpressAuth {
 }
 
 function adapt(auth: JwtAuth): ExpressAuth {
-  const { refusals, settings } = JwtAuth.internalsOf(auth);
-  const adapter = new Adapter(refusals, settings.logger);
-  const { login, refresh, logout, jwks } = auth.handlers;
+  const { refusals, requestContext, settings } = JwtAuth.internalsOf(auth);
+  const adapter = new Adapter(refusals, requestContext, settings.logger);
+  const { login, refresh, logout, reauthenticate, jwks } = auth.handlers;
   const useExpressServer = <App>(app: App, options: RoutingControllersOptions = {}): App => {
     if (typeof app !== 'function') throw new TypeError('useExpressServer takes an Express app, and then the options');
     return JwtAuth.build(auth, (enforcement) => buildExpressServer(app, options, enforcement, adapter));
@@ -77,6 +77,7 @@ function adapt(auth: JwtAuth): ExpressAuth {
       login: adapter.adapt(login),
       refresh: adapter.adapt(refresh),
       logout: adapter.adapt(logout),
+      reauthenticate: adapter.adapt(reauthenticate),
       jwks: adapter.adapt(jwks),
     },
     errorHandler: adapter.errorHandler,

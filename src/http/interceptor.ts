@@ -1,15 +1,18 @@
 import type { Context, Middleware } from 'koa';
 import type { Settings } from '../config/settings';
+import type { ApiKeyVerifier, VerifiedKey } from '../credentials/api-key-verifier';
 import { AuthError, isBuiltInCode, MissingScopeError } from '../errors';
 import type { LoaderRegistry } from '../loaders/registry';
 import type { Admission } from '../tokens/admission';
+import type { VerifiedJwt } from '../tokens/token';
 import type { Verifier } from '../tokens/verifier';
-import type { Token, TokenLocation } from '../types';
+import type { Awaitable, Token, TokenLocation } from '../types';
 import { keepFromSharedCaches } from './caching';
 import { setCaller } from './caller';
 import { assertCsrfHeader } from './csrf';
 import { headerValueFor, type Locator } from './locations';
 import type { Refusals } from './refusals';
+import type { RequestContext } from './request-context';
 import { needsMoreThanAToken, type Rule } from './rule';
 import type { TwinCookies } from './twin-cookies';
 
@@ -23,29 +26,33 @@ export class AuthInterceptor {
     private readonly locator: Locator,
     private readonly twins: TwinCookies,
     private readonly verifier: Verifier,
+    private readonly apiKeys: ApiKeyVerifier,
     private readonly admission: Admission,
     private readonly refusals: Refusals,
+    private readonly requestContext: RequestContext,
   ) {
     this.usesAuthorizationHeader = settings.header.name.toLowerCase() === 'authorization';
   }
 
   middlewareFor(rule: Rule): Middleware {
     const locations = this.locator.locationsFor(rule);
-    return (ctx, next) =>
-      this.authenticate(ctx, rule, locations).then(next, (error: unknown) => this.refusals.answer(ctx, error));
+    return this.requestContext.aroundKoa((ctx, next) =>
+      this.authenticate(ctx, rule, locations).then(next, (error: unknown) => this.refusals.answer(ctx, error)),
+    );
   }
 
   /** Resolves only if the action may run. A step awaits only when it has something to wait for. */
   private async authenticate(ctx: Context, rule: Rule, locations: readonly TokenLocation[]): Promise<void> {
     const { loaders, once } = this.registry;
-    const { hooks, authorizer, decodeKey } = loaders;
+    const { hooks, authorizer } = loaders;
 
     if (hooks?.skip && (await once.run(ctx, 'skip', '', () => hooks.skip?.(ctx))) === true) return;
     if (hooks?.before) await once.run(ctx, 'before', '', () => hooks.before?.(ctx));
 
     let token, user;
     try {
-      let found = this.locator.find(ctx, locations, rule.tokenType);
+      const apiKey = rule.apiKey ? this.locator.findApiKey(ctx) : undefined;
+      let found = apiKey ?? this.locator.find(ctx, locations, rule.tokenType);
       if (found instanceof Promise) found = await found;
       if (!found && rule.access === 'optional') return;
       if (!found) throw this.locator.missing(locations, rule.tokenType);
@@ -53,10 +60,12 @@ export class AuthInterceptor {
       const { location, twins } = found;
       if (location !== 'header' || !this.usesAuthorizationHeader) keepFromSharedCaches(ctx);
       const raw = twins ? await this.twins.chooseJwt(ctx, twins, rule.tokenType) : found.raw;
-      const jwt = decodeKey ? once.run(ctx, 'key', raw, () => this.verifier.verify(raw)) : this.verifier.verify(raw);
-      token = this.verifier.current(jwt instanceof Promise ? await jwt : jwt, location);
+      let verified = apiKey ? once.run(ctx, 'apiKey', raw, () => this.apiKeys.verify(raw)) : this.verifyJwt(ctx, raw);
+      if (verified instanceof Promise) verified = await verified;
+      token = this.verifier.current(verified, location);
       if (location === 'cookie' && this.settings.cookies.csrf) assertCsrfHeader(ctx, token, this.settings.cookies);
       user = await this.admission.admit(token, rule, ctx);
+      if (apiKey) this.apiKeys.noteUse(verified as VerifiedKey);
     } catch (error) {
       if (await this.mayGoOnAnonymously(error, rule, ctx)) return;
       throw error;
@@ -73,6 +82,11 @@ export class AuthInterceptor {
     if (this.settings.sendAuthorization) this.echo(ctx, token);
   }
 
+  private verifyJwt(ctx: Context, raw: string): Awaitable<VerifiedJwt> {
+    const { loaders, once } = this.registry;
+    return loaders.decodeKey ? once.run(ctx, 'key', raw, () => this.verifier.verify(raw)) : this.verifier.verify(raw);
+  }
+
   /** Only a missing or bad token can be ignored: never an outage, a prohibition or a bug. */
   private async mayGoOnAnonymously(error: unknown, rule: Rule, ctx: Context): Promise<boolean> {
     if (!(error instanceof AuthError) || !isBuiltInCode(error.code)) return false;
@@ -85,6 +99,7 @@ export class AuthInterceptor {
   }
 
   private echo(ctx: Context, token: Token): void {
+    if (token.apiKeyId !== undefined) return;
     // That would hand scripts the very token that HttpOnly keeps from them.
     if (token.location === 'cookie' && (this.settings.cookies.httpOnly || token.claims.type === 'refresh')) return;
     ctx.set('Authorization', headerValueFor(token.raw, this.settings.header));

@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import type { Settings } from '../config/settings';
 import { AuthError, invalidToken } from '../errors';
+import { API_KEY_PREFIX } from '../tokens/token';
 import type { Awaitable, TokenLocation, TokenType } from '../types';
 import { isBlank } from './blank';
 import { fieldOf, readBody } from './body';
@@ -38,6 +39,12 @@ export class Locator {
     const found = this.firstIn(ctx, locations, type);
     if (found instanceof Promise) return found.then((late) => late ?? this.refuseLoneScheme(ctx, locations));
     return found ?? this.refuseLoneScheme(ctx, locations);
+  }
+
+  /** A key comes in the header alone, whatever the locations. */
+  findApiKey(ctx: Context): FoundToken | undefined {
+    const raw = this.valueIn(ctx, 'header');
+    return typeof raw === 'string' && raw.startsWith(API_KEY_PREFIX) ? { raw, location: 'header' } : undefined;
   }
 
   missing(locations: readonly TokenLocation[], type: TokenType): AuthError {

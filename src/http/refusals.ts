@@ -98,16 +98,23 @@ export class Refusals {
 
   /** The error with the message and status that the app chose for its code. */
   configured(error: AuthError): AuthError {
-    const { code, cause, token, retryAfter } = error;
+    const { code, cause, token, retryAfter, apiKeyId } = error;
     const details = detailsToSend(error);
     const { messages, statuses } = this.settings.errors;
     if (!isBuiltInCode(code) || (messages[code] === undefined && statuses[code] === undefined)) return error;
     const status = statuses[code] ?? error.status;
-    return new AuthError(code, messages[code] ?? error.message, { status, cause, token, retryAfter, details });
+    return new AuthError(code, messages[code] ?? error.message, {
+      status,
+      cause,
+      token,
+      retryAfter,
+      details,
+      apiKeyId,
+    });
   }
 
-  report({ code, status, message, cause, token }: AuthError, ctx?: Context): void {
-    const who = { identity: token?.identity, issuer: token?.issuer };
+  report({ code, status, message, cause, token, apiKeyId = token?.apiKeyId }: AuthError, ctx?: Context): void {
+    const who = { identity: token?.identity, issuer: token?.issuer, ...(apiKeyId && { apiKeyId }) };
     this.events.emit('failure', { code, status, message, cause, ...who, ...requestFacts(ctx) });
     if (code === 'AUTH_UNAVAILABLE' && elapsed() - this.outageLoggedAt > OUTAGE_LOG_INTERVAL_MS) {
       this.outageLoggedAt = elapsed();

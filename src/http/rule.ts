@@ -13,6 +13,8 @@ export interface Rule {
   readonly access: 'open' | 'public' | 'optional' | 'required';
   readonly tokenType: TokenType;
   readonly fresh: boolean;
+  /** Whether an API key will do in place of a token. */
+  readonly apiKey: boolean;
   /** The caller needs one role from each list. */
   readonly roles: readonly (readonly string[])[];
   /** The caller needs all of these. */
@@ -35,6 +37,8 @@ export interface GuardOptions<U = unknown> {
   fresh?: boolean;
   /** Take a refresh JWT instead of an access token. */
   refresh?: boolean;
+  /** Also take an API key, in the token's header. */
+  apiKey?: boolean;
   /** Let a request with no token through. */
   optional?: boolean;
   /** Any one of these. */
@@ -49,6 +53,7 @@ export const OPEN: Rule = {
   access: 'open',
   tokenType: 'access',
   fresh: false,
+  apiKey: false,
   roles: [],
   scopes: [],
   allow: [],
@@ -77,6 +82,7 @@ export function needsMoreThanAToken(rule: Rule): boolean {
 const guardOptions = is.shape({
   fresh: is.withDefault(is.flag, false),
   refresh: is.withDefault(is.flag, false),
+  apiKey: is.withDefault(is.flag, false),
   optional: is.withDefault(is.flag, false),
   roles: is.optional(is.oneOrMore(is.text)),
   scopes: is.optional(is.oneOrMore(scopeName)),
@@ -85,7 +91,7 @@ const guardOptions = is.shape({
 });
 
 export function ruleForGuard(options: unknown): Rule {
-  const { fresh, refresh, optional, roles, scopes = [], allow, locations } = guardOptions(options, '');
+  const { fresh, refresh, apiKey, optional, roles, scopes = [], allow, locations } = guardOptions(options, '');
   // A misspelt constant would otherwise leave the route open to every user.
   for (const name of ['roles', 'scopes', 'allow']) {
     if (is.isRecord(options) && name in options && options[name] === undefined) is.refuse(name, 'set, or left out');
@@ -95,11 +101,13 @@ export function ruleForGuard(options: unknown): Rule {
     access: optional ? 'optional' : 'required',
     tokenType: refresh ? 'refresh' : 'access',
     fresh,
+    apiKey,
     roles: roles ? [roles] : [],
     scopes,
     allow: allow ? [allow] : [],
     locations,
   };
   if (optional && needsMoreThanAToken(rule)) is.refuse('optional', 'false with fresh, refresh, roles, scopes or allow');
+  if (optional && apiKey) is.refuse('optional', 'false with apiKey, which requires a token or a key');
   return rule;
 }

@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import type { KeyMaterial } from '../config/options';
 import type { AuthError } from '../errors';
-import type { Awaitable, DeepReadonly, Grant, Identity, Token, TokenHeader } from '../types';
+import type { Awaitable, DeepReadonly, Duration, Grant, Identity, Token, TokenHeader } from '../types';
 
 /**
  * Turns an identity into your user, on every authenticated request and at each refresh.
@@ -49,6 +49,8 @@ export interface Authenticated extends Grant {
   identity: Identity;
   /** Shown in `sessions.list`. Default: the request's `User-Agent`. */
   device?: string;
+  /** This session's own limit, such as a day without "remember me". Never longer than the app's. */
+  maxLifetime?: Duration | false;
 }
 
 /** Checks the credentials sent to the login handler. */

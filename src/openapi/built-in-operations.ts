@@ -1,4 +1,5 @@
 import type { Parts } from '../assemble';
+import type { Settings } from '../config/settings';
 import type { Handlers } from '../endpoints/handlers';
 import type { AuthErrorCode } from '../errors';
 import { OPEN } from '../http/rule';
@@ -18,28 +19,39 @@ export function builtInOperation(handler: keyof Handlers, parts: Parts, security
       settings,
     );
   };
-  const pair = success('The tokens, less those sent as cookies', {
+  const access = {
     ...((!cookies.access || cookies.alsoInBody) && { access_token: STRING }),
     token_type: STRING,
     expires_in: { type: 'integer' },
+  };
+  const pair = success('The tokens, less those sent as cookies', {
+    ...access,
     ...((!cookies.refresh || cookies.alsoInBody) && { refresh_token: STRING }),
   });
+  const accessToken = (): object[] =>
+    locator.locationsFor(OPEN).map((location) => security.tokenIn(location, 'access'));
   const refreshCookie = (): object[] => (cookies.refresh ? [security.tokenIn('cookie', 'refresh'), {}] : []);
+  const ofCredentials = ['INVALID_CREDENTIALS', throttle && 'TOO_MANY_ATTEMPTS'] as const;
 
   switch (handler) {
-    case 'login': {
-      const selectors: readonly unknown[] = throttle ? throttle.accountField : ['username'];
-      const fields = selectors.filter((field) => typeof field === 'string');
+    case 'login':
       return {
         ...common,
         summary: 'Log in',
-        requestBody: requestBody({
-          ...propertiesAt(fields.map((field) => field.split('.'))),
-          password: { ...STRING, format: 'password' },
-        }),
-        responses: { ...pair, ...refusals('INVALID_CREDENTIALS', throttle && 'TOO_MANY_ATTEMPTS') },
+        requestBody: credentialsBody(settings),
+        responses: { ...pair, ...refusals(...ofCredentials) },
       };
-    }
+    case 'reauthenticate':
+      return {
+        ...common,
+        summary: 'Confirm the credentials, for a fresh access token of the same session',
+        security: accessToken(),
+        requestBody: credentialsBody(settings),
+        responses: {
+          ...success('The access token, unless it is sent as a cookie', access),
+          ...refusals('UNAUTHORIZED', 'INVALID_TOKEN', 'TOKEN_EXPIRED', 'TOKEN_REVOKED', ...ofCredentials),
+        },
+      };
     case 'refresh':
       return {
         ...common,
@@ -52,10 +64,7 @@ export function builtInOperation(handler: keyof Handlers, parts: Parts, security
       return {
         ...common,
         summary: 'Log out, by either token',
-        security: [
-          ...locator.locationsFor(OPEN).map((location) => security.tokenIn(location, 'access')),
-          ...(cookies.refresh ? refreshCookie() : [{}]),
-        ],
+        security: [...accessToken(), ...(cookies.refresh ? refreshCookie() : [{}])],
         requestBody: requestBody({ [body.refreshField]: STRING }),
         responses: {
           ...success('The revocation is stored', { msg: STRING }),
@@ -69,6 +78,12 @@ export function builtInOperation(handler: keyof Handlers, parts: Parts, security
         responses: success('A JSON Web Key Set', { keys: { type: 'array', items: { type: 'object' } } }),
       };
   }
+}
+
+function credentialsBody({ throttle }: Settings): object {
+  const selectors: readonly unknown[] = throttle ? throttle.accountField : ['username'];
+  const paths = selectors.filter((field) => typeof field === 'string').map((field) => field.split('.'));
+  return requestBody({ ...propertiesAt(paths), password: { ...STRING, format: 'password' } });
 }
 
 function requestBody(properties: object): object {

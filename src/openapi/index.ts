@@ -42,6 +42,8 @@ export function addAuthToSpec<Spec extends { openapi: string }>(spec: Spec, auth
     }
   }
   for (const { method, path, handler } of parts.builtIn) {
+    // The app's own route of that path wins.
+    if (handler === 'reauthenticate' && paths[path]?.post) continue;
     (paths[path] ??= {})[method.toLowerCase()] = builtInOperation(handler, parts, security);
   }
 

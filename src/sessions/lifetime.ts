@@ -1,21 +1,29 @@
 import type { Settings } from '../config/settings';
-import type { SessionData } from './records';
+import { pastAnyLeeway } from '../tokens/revocations';
+import type { Session, SessionData } from './records';
+
+type Birth = Pick<SessionData, 'createdAt' | 'maxLifetime'>;
 
 /** When the session stops refreshing. `maxLifetime` may have been lowered since it was stored. */
-export function expiryOf({ createdAt, expiresAt }: SessionData, settings: Settings): number {
-  return Math.min(expiresAt, endOfLife(createdAt, settings));
+export function expiryOf(data: SessionData, settings: Settings): number {
+  return Math.min(data.expiresAt, endOfLife(data, settings));
 }
 
 /** The expiry of a session that is used now. */
-export function slidExpiry(createdAt: number, now: number, settings: Settings): number {
-  return Math.ceil(Math.min(now + settings.refreshExpiresIn * 1000, endOfLife(createdAt, settings)));
+export function slidExpiry(birth: Birth, now: number, settings: Settings): number {
+  return Math.ceil(Math.min(now + settings.refreshExpiresIn * 1000, endOfLife(birth, settings)));
 }
 
 /** In seconds, for an access token that is issued now. */
-export function accessLifetime(createdAt: number, now: number, settings: Settings): number {
-  return Math.ceil(Math.min(settings.accessExpiresIn, (endOfLife(createdAt, settings) - now) / 1000));
+export function accessLifetime(birth: Birth, now: number, settings: Settings): number {
+  return Math.ceil(Math.min(settings.accessExpiresIn, (endOfLife(birth, settings) - now) / 1000));
 }
 
-function endOfLife(createdAt: number, { sessions }: Settings): number {
-  return createdAt + (sessions.maxLifetime || Infinity) * 1000;
+/** In seconds, the longest that an access token may last if a logout is still to cover it. */
+export function revocableLifetime({ revokeUntil }: Session, now: number): number {
+  return Math.ceil((revokeUntil - pastAnyLeeway(now)) / 1000);
+}
+
+function endOfLife({ createdAt, maxLifetime = Infinity }: Birth, { sessions }: Settings): number {
+  return createdAt + Math.min(maxLifetime, sessions.maxLifetime || Infinity) * 1000;
 }

@@ -7,13 +7,13 @@ import { pastAnyLeeway } from '../tokens/revocations';
 import type { Stamps } from '../tokens/stamps';
 import { ownerOf, ownersOf } from '../tokens/store-keys';
 import type { Grant } from '../types';
+import { expiryOf } from './lifetime';
+import { isOurOrigin, type Origin } from './origin';
 import { randomKey, type RefreshToken } from './refresh-token';
 
 /** The JSON in `StoredSession.data`: part of the stored format. */
-export interface SessionData {
+export interface SessionData extends Origin {
   identity: string;
-  /** The issuer that the session started under, or `''`. */
-  issuer: string;
   device?: string;
   grant: Grant;
   createdAt: number;
@@ -22,8 +22,10 @@ export interface SessionData {
   tagKey: string;
   /** The stamp of the first access token. A later cutoff ends the session. Absent from older sessions. */
   stamp?: string;
-  /** It started while `issuer` listed `''`, so the app's servers that have no issuer yet refresh it too. */
-  alsoWithoutIssuer?: true;
+  /** The session's own limit, in seconds. */
+  maxLifetime?: number;
+  /** With `sessions.max`: the time of the login, raised above that of every earlier use, whatever the clocks said. */
+  rank?: number;
   /** What derived the live token from its parent. Kept with a `reuseGrace`, and while `unsent`. */
   salt?: string;
   /** The live token's digest, until the token has been handed out. Its parent works for as long. */
@@ -36,7 +38,6 @@ export interface Session extends Omit<StoredSession, 'data'> {
 
 /** Reads and writes this app's sessions, in a store that other issuers may share. */
 export class SessionRecords {
-  readonly issuers: readonly [string, ...string[]];
   /** The `endAll`s under way, by identity. A login that is asked for after one comes after it. */
   private readonly endings = new Map<string, Promise<void>>();
 
@@ -45,9 +46,7 @@ export class SessionRecords {
     private readonly gateway: StoreGateway,
     private readonly stamps: Stamps,
     private readonly cutoffs: Cutoffs,
-  ) {
-    this.issuers = settings.issuer ?? [''];
-  }
+  ) {}
 
   /** The session that a token names, whoever it belongs to. The token is not checked. */
   async find(owner: string, id: string): Promise<Session | undefined> {
@@ -55,12 +54,13 @@ export class SessionRecords {
     return stored ? parse(stored) : undefined;
   }
 
-  isOurs({ issuer, alsoWithoutIssuer }: SessionData): boolean {
-    return this.issuers.includes(issuer) || (alsoWithoutIssuer === true && !this.settings.issuer);
+  /** Whether the session is this app's, and is neither expired nor cut off. */
+  async isLive({ data }: Session, now: number): Promise<boolean> {
+    return isOurOrigin(data, this.settings) && now < expiryOf(data, this.settings) && !(await this.isCutOff(data));
   }
 
   /** An `endAll` misses a session that is stored at that very moment, or whose index Redis has evicted. */
-  async isCutOff({ identity, issuer, stamp }: SessionData): Promise<boolean> {
+  private async isCutOff({ identity, issuer, stamp }: SessionData): Promise<boolean> {
     return stamp !== undefined && this.cutoffs.cover(this.ownersOf(identity, issuer), stamp);
   }
 
@@ -73,6 +73,7 @@ export class SessionRecords {
     return this.cutoffs.forLogin(this.ownersOf(identity, issuer), next);
   }
 
+  /** The live ones. */
   async list(identity: string): Promise<Session[]> {
     const reads = this.ownersOf(identity).map((owner) =>
       this.gateway.read((store, ...progress) => store.listSessions(owner, ...progress)),
@@ -84,7 +85,7 @@ export class SessionRecords {
       const [areCutOff] = await Promise.all([Promise.all(step.map(({ data }) => this.isCutOff(data))), nextTurn()]);
       sessions.push(...step.filter((_, index) => !areCutOff[index]));
     }
-    return sessions;
+    return sessions.filter(({ data }) => expiryOf(data, this.settings) > this.settings.clock());
   }
 
   async create(token: RefreshToken, data: SessionData): Promise<void> {
@@ -96,6 +97,14 @@ export class SessionRecords {
     const stored = this.toStored(live, data, session.revokeUntil);
     const isReplaced = await this.gateway.write((store, now) => store.replaceSession(stored, session.digest, now));
     return isReplaced === true ? { ...stored, data } : undefined;
+  }
+
+  /** Has the session's end remembered for as long as an access token that is issued now. It may lose to a refresh. */
+  async prolongRevocation(session: Session, now: number): Promise<void> {
+    const revokeUntil = Math.max(session.revokeUntil, pastAnyLeeway(now + this.settings.accessExpiresIn * 1000));
+    const keepUntil = Math.max(session.keepUntil, revokeUntil);
+    const stored = { ...session, data: JSON.stringify(session.data), keepUntil, revokeUntil };
+    await this.gateway.write((store, now) => store.replaceSession(stored, session.digest, now));
   }
 
   /** Says whether this call ended it. Either way, the session is gone afterwards. */
@@ -130,11 +139,7 @@ export class SessionRecords {
     const owners = this.ownersOf(identity);
     const cutoff = await this.cutoffs.forEndAll(owners, this.stamps.next(this.settings.clock()));
     this.stamps.noteCutoff(identity, cutoff);
-    await Promise.all(
-      owners.map((owner) =>
-        this.gateway.write((store, now, ...progress) => store.endAllSessions(owner, cutoff, now, ...progress)),
-      ),
-    );
+    await Promise.all(owners.map((owner) => this.gateway.endAll(owner, cutoff)));
   }
 
   /**
@@ -143,7 +148,7 @@ export class SessionRecords {
    */
   private async mirrorEnd({ id, data, revokeUntil }: Session): Promise<void> {
     if (data.expiresAt === 0) return;
-    const owner = ownerOf(data.issuer === '' ? this.issuers[0] : '', data.identity);
+    const owner = ownerOf(data.issuer === '' ? this.settings.issuer![0] : '', data.identity);
     const expired = JSON.stringify({ ...data, expiresAt: 0, tagKey: randomKey() });
     const standIn = { owner, id, digest: randomKey(), data: expired, keepUntil: revokeUntil, revokeUntil };
     await this.gateway.write((store, now) => store.createSession(standIn, now));

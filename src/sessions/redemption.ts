@@ -5,7 +5,6 @@ import { AuthError } from '../errors';
 import { type Events, requestFacts } from '../events';
 import { storeUnavailable } from '../stores/gateway';
 import { Deadline, pause } from '../timers';
-import { expiryOf } from './lifetime';
 import type { Session, SessionRecords } from './records';
 import type { RefreshToken } from './refresh-token';
 
@@ -46,9 +45,8 @@ export class Redemption {
   /** Changes nothing. `undefined` for a token that was never issued here, or whose session is over. */
   async standingOf(token: RefreshToken, askedAt: number): Promise<Standing | undefined> {
     const session = await this.records.find(token.owner, token.sessionId);
-    if (!session || !this.records.isOurs(session.data) || !token.wasIssuedUnder(session.data.tagKey)) return undefined;
-    if (askedAt >= expiryOf(session.data, this.settings) || (await this.records.isCutOff(session.data)))
-      return undefined;
+    if (!session || !token.wasIssuedUnder(session.data.tagKey)) return undefined;
+    if (!(await this.records.isLive(session, askedAt))) return undefined;
     if (token.digest === session.digest) return { kind: 'live', session };
 
     const { salt, tagKey, lastUsedAt, unsent } = session.data;

@@ -1,5 +1,4 @@
 import type { Context } from 'koa';
-import * as is from '../config/checks';
 import type { Settings } from '../config/settings';
 import { AuthError } from '../errors';
 import { type Events, requestFacts } from '../events';
@@ -8,33 +7,16 @@ import { storeUnavailable } from '../stores/gateway';
 import { STORE_DEADLINE_MS } from '../stores/token-store';
 import { Deadline } from '../timers';
 import { requireUser } from '../tokens/admission';
-import { freshness, grantChecks, type Issuer } from '../tokens/issuer';
-import { requireIdentity } from '../tokens/selectors';
-import { ownerOf } from '../tokens/store-keys';
-import type { Identity, SessionOptions, TokenPair } from '../types';
-import { accessLifetime, slidExpiry } from './lifetime';
-import type { Session, SessionData, SessionRecords } from './records';
+import type { TokenPair } from '../types';
+import type { AccessTokens } from './access-tokens';
+import { slidExpiry } from './lifetime';
+import type { Recipient } from './recipient';
+import type { Session, SessionRecords } from './records';
 import type { Redemption, Standing } from './redemption';
 import { randomKey, RefreshToken } from './refresh-token';
 
-const MAX_DEVICE_LENGTH = 256;
-
 const UNMARKED =
   'The store failed at the last step of a refresh. The refresh succeeded, but its old token works until the new one is used';
-
-const sessionOptions = is.shape({
-  ...grantChecks,
-  device: is.optional(is.satisfying<string>('a string', (value) => typeof value === 'string')),
-  fresh: is.withDefault(freshness, '5m'),
-});
-
-type AccessPart = Omit<TokenPair, 'refreshToken'>;
-
-/** The request that asked for a pair. Unless `respond` gives `true`, the pair counts as never handed out. */
-export interface Recipient {
-  ctx: Context;
-  respond(pair: TokenPair, identity: string): Promise<boolean>;
-}
 
 /** A session as just stored or read, and its live token. */
 interface Rotated {
@@ -42,56 +24,16 @@ interface Rotated {
   successor: RefreshToken;
 }
 
-/** Starts sessions and exchanges each refresh token, once, for the next. */
+/** Exchanges each refresh token, once, for the next. */
 export class Rotation {
   constructor(
     private readonly settings: Settings,
     private readonly records: SessionRecords,
     private readonly redemption: Redemption,
-    private readonly issuer: Issuer,
+    private readonly accessTokens: AccessTokens,
     private readonly registry: LoaderRegistry,
     private readonly events: Events,
   ) {}
-
-  async start(who: Identity, options?: SessionOptions, recipient?: Recipient): Promise<TokenPair> {
-    const identity = requireIdentity(who);
-    const { device, fresh, ...grant } = sessionOptions(options, '');
-    const now = this.settings.clock();
-    const data: SessionData = {
-      identity,
-      issuer: this.records.issuers[0],
-      alsoWithoutIssuer: this.settings.issuer?.includes('') || undefined,
-      device: device?.slice(0, MAX_DEVICE_LENGTH),
-      grant,
-      createdAt: now,
-      lastUsedAt: now,
-      expiresAt: slidExpiry(now, now, this.settings),
-      tagKey: randomKey(),
-    };
-    data.stamp = await this.records.nextStamp(data, now);
-    const token = RefreshToken.create(ownerOf(data.issuer, identity), data.tagKey);
-    const pair = {
-      ...(await this.issueAccess(token.sessionId, data, data.stamp, fresh, now)),
-      refreshToken: token.text,
-    };
-
-    const removeUnheld = (): Promise<unknown> => this.records.end(token.owner, token.sessionId).catch(() => undefined);
-    await this.records.create(token, data).catch((error: unknown) => {
-      // The write may have landed all the same. A store that is down must not delay the 503 a second time.
-      void removeUnheld();
-      throw error;
-    });
-    let isSent = false;
-    try {
-      isSent = (await recipient?.respond(pair, identity)) ?? true;
-    } finally {
-      if (!isSent) await removeUnheld();
-    }
-    if (!isSent) return pair;
-    const { sessionId } = token;
-    this.events.emit('login', { identity, sessionId, device: data.device, ...requestFacts(recipient?.ctx) });
-    return pair;
-  }
 
   async refresh(text: unknown, recipient?: Recipient): Promise<TokenPair> {
     const token = RefreshToken.parse(text);
@@ -117,7 +59,7 @@ export class Rotation {
     const stamp = await this.records.nextStamp(session.data, askedAt);
     const { user: users } = this.registry.loaders;
     if (users) requireUser(await users.load(identity, undefined, ctx));
-    const access = await this.issueAccess(session.id, session.data, stamp, false, askedAt);
+    const access = await this.accessTokens.issue(session.id, session.data, { stamp, fresh: false, now: askedAt });
 
     const rotated =
       (kind === 'live' ? await this.storeSuccessor(session, token, randomKey(), askedAt) : undefined) ??
@@ -139,7 +81,7 @@ export class Rotation {
     const successor = token.successor(salt, read.data.tagKey);
     const now = Math.max(askedAt, this.settings.clock());
     // A clock that is behind must not take time away from the session.
-    const expiresAt = slidExpiry(read.data.createdAt, Math.max(now, read.data.lastUsedAt), this.settings);
+    const expiresAt = slidExpiry(read.data, Math.max(now, read.data.lastUsedAt), this.settings);
     const data = { ...read.data, lastUsedAt: now, expiresAt, salt, unsent: successor.digest };
     const session = await this.records.replace(read, successor, data);
     return session && { session, successor };
@@ -176,21 +118,5 @@ export class Rotation {
       new Promise<void>((resolve) => (deadline = new Deadline(STORE_DEADLINE_MS, resolve))),
     ]);
     deadline.cancel();
-  }
-
-  private async issueAccess(
-    id: string,
-    data: SessionData,
-    stamp: string,
-    fresh: boolean | number,
-    now: number,
-  ): Promise<AccessPart> {
-    const { identity, issuer, grant, createdAt } = data;
-    const expiresIn = accessLifetime(createdAt, now, this.settings);
-    const accessToken = await this.issuer.issue(
-      { type: 'access', identity, grant, expiresIn, fresh, session: { id, issuer, stamp } },
-      now,
-    );
-    return { accessToken, tokenType: 'Bearer', expiresIn, sessionId: id };
   }
 }

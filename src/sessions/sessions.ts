@@ -2,6 +2,7 @@ import type { Settings } from '../config/settings';
 import { requireIdentity } from '../tokens/selectors';
 import type { Identity, SessionOptions, TokenPair } from '../types';
 import { expiryOf } from './lifetime';
+import type { Login } from './login';
 import type { Logout } from './logout';
 import type { SessionRecords } from './records';
 import type { Rotation } from './rotation';
@@ -36,19 +37,19 @@ export interface Sessions {
 
 export function createSessions(
   records: SessionRecords,
+  login: Login,
   rotation: Rotation,
   logout: Logout,
   settings: Settings,
 ): Sessions {
   return {
-    start: (identity, options) => rotation.start(identity, options),
+    start: (identity, options) => login.start(identity, options),
     refresh: (refreshToken) => rotation.refresh(refreshToken),
     end: (identity, sessionId) => logout.bySessionId(identity, sessionId),
     endAll: (identity) => logout.everywhere(identity),
     async list(identity) {
       const sessions = await records.list(requireIdentity(identity));
       return sessions
-        .filter(({ data }) => expiryOf(data, settings) > settings.clock())
         .sort((a, b) => a.data.createdAt - b.data.createdAt)
         .map(({ id, data }) => ({
           id,

@@ -77,6 +77,10 @@ export class StoreGateway {
     return result;
   }
 
+  endAll(owner: string, cutoff: string): Promise<void> {
+    return this.write((store, now, ...progress) => store.endAllSessions(owner, cutoff, now, ...progress));
+  }
+
   async close(): Promise<void> {
     this.isClosed = true;
     this.sweeper.stop();

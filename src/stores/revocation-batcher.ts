@@ -61,7 +61,7 @@ export class RevocationBatcher {
   }
 }
 
-function answerAt(answers: unknown, index: number): boolean {
+export function answerAt(answers: unknown, index: number): boolean {
   const answer: unknown = Array.isArray(answers) ? answers[index] : undefined;
   if (typeof answer === 'boolean') return answer;
   throw storeUnavailable(new Error(`The store's areRevoked must give a boolean for each query`));

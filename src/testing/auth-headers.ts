@@ -11,6 +11,8 @@ import type { Identity } from '../types';
 export interface AuthHeadersOptions extends AccessTokenOptions {
   /** A token that has expired, whatever the `leeway`. */
   expired?: boolean;
+  /** An API key instead of a JWT. It takes `roles`, `scopes`, `expiresIn` and `expired`. */
+  apiKey?: boolean;
 }
 
 /**
@@ -22,9 +24,14 @@ export interface AuthHeadersOptions extends AccessTokenOptions {
 export async function authHeaders(
   auth: JwtAuth,
   identity: Identity,
-  { expired = false, ...options }: AuthHeadersOptions = {},
+  { expired = false, apiKey = false, ...options }: AuthHeadersOptions = {},
 ): Promise<Record<string, string>> {
-  const { settings, locator } = JwtAuth.internalsOf(auth);
+  const { settings, locator, apiKeyManager } = JwtAuth.internalsOf(auth);
+  if (is.flag(apiKey, 'apiKey')) {
+    const [lifetime, age] = is.flag(expired, 'expired') ? [{ expiresIn: 1 }, 1000] : [];
+    const { key } = await apiKeyManager.create(identity, { name: 'authHeaders', ...options, ...lifetime }, age);
+    return { [settings.header.name]: headerValueFor(key, settings.header) };
+  }
   const lifetime = is.flag(expired, 'expired') && { expiresIn: -MAX_LEEWAY - 1 };
   const token = await auth.createAccessToken(identity, { ...options, ...lifetime });
   const locations = locator.locationsFor(OPEN);

@@ -25,12 +25,13 @@ export class Admission {
     const { blocklist, claimsVerification, user: users } = loaders;
     const { raw } = token;
 
-    const { misuse, provider } = RequestToken.jwtOf(token);
+    const { misuse, provider, apiKeyId } = RequestToken.sourceOf(token);
     if (misuse !== undefined) throw invalidToken(misuse, token);
     // A provider's `type` is its own business. A refresh route mints our tokens, so it never opens one.
     const { type = 'access' } = provider ? {} : token.claims;
     if (type !== demands.tokenType) throw invalidToken(`Only ${demands.tokenType} tokens are allowed`, token);
-    if (!demands.skipRevocationCheck) {
+    // A key may never expire, so it is always checked.
+    if (!demands.skipRevocationCheck || apiKeyId !== undefined) {
       const isRevoked =
         (await this.revocations.isRevoked(token)) ||
         (blocklist && isListed(await once.run(ctx, 'blocklist', raw, () => blocklist.isRevoked(token))));
@@ -52,7 +53,7 @@ export function requireUser(user: unknown, token?: Token): unknown {
 }
 
 /** A forgotten `return` must not pass for "not revoked". */
-function isListed(answer: unknown): boolean {
+export function isListed(answer: unknown): boolean {
   if (answer || answer === false) return Boolean(answer);
   throw asLoaderFailure(new TypeError('TokenInBlocklistLoader.isRevoked must return true or false'));
 }

@@ -3,7 +3,10 @@ import { storeUnavailable } from '../stores/gateway';
 import type { RevocationBatcher } from '../stores/revocation-batcher';
 import { earlierBy, STAMP_LENGTH } from './stamps';
 
+const FIRST_STAMP = toStamp(0n);
 const LAST_STAMP = 16n ** BigInt(STAMP_LENGTH) - 1n;
+/** No cutoff covers it. */
+export const LATEST_STAMP = toStamp(LAST_STAMP);
 /** One read for each list. The first nearly always settles it. */
 const BACKDATING_MS = [[CLOCK_TOLERANCE_MS], [30_000, 15_000, 8000, 4000, 2000, 1000, 0]];
 const PROBES_PER_ROUND = 31;
@@ -32,6 +35,11 @@ export class Cutoffs {
       if (covered.includes(false)) return stamps[covered.indexOf(false)]!;
     }
     return toStamp(await this.findCutoff(owners, now));
+  }
+
+  /** As `forLogin`. But where there is no cutoff yet, any will cover the stamp, however wrong either clock is. */
+  async forCredential(owners: readonly string[], now: string): Promise<string> {
+    return (await this.cover(owners, FIRST_STAMP)) ? this.forLogin(owners, now) : FIRST_STAMP;
   }
 
   /** A new cutoff, which also covers the tokens that `forLogin` dated forward. */

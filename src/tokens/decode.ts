@@ -1,7 +1,7 @@
 import { isRecord } from '../config/checks';
 import { invalidToken } from '../errors';
 import type { TokenHeader } from '../types';
-import { MAX_TOKEN_LENGTH } from './token';
+import { API_KEY_PREFIX, MAX_TOKEN_LENGTH } from './token';
 
 let lastHeader: { prefix: string; header: TokenHeader } | undefined;
 
@@ -10,6 +10,7 @@ export function decodeHeader(raw: string): TokenHeader {
   if (raw.length > MAX_TOKEN_LENGTH) throw invalidToken('Token is larger than 16 KiB');
   // Most tokens have the same header as the one before.
   if (lastHeader && raw.startsWith(lastHeader.prefix)) return lastHeader.header;
+  if (raw.startsWith(API_KEY_PREFIX)) throw invalidToken('An API key is not accepted here');
   if (/^("|'|%22)/.test(raw)) throw invalidToken('The token is in quotes: send it bare, not as JSON');
   if (/^bearer\s/i.test(raw)) throw invalidToken('The token itself begins with "Bearer": leave that out');
   const header = decodeSegment(raw, 0);

@@ -91,10 +91,22 @@ export class Issuer {
     return token;
   }
 
-  /** The caller's claims win over the loader's, except in a session, where the loader's are the newer. */
-  private async chosenClaims({ identity, grant, session }: TokenOrder): Promise<Claims> {
+  async loadClaims(identity: string): Promise<Claims> {
     const loaded: unknown = (await this.registry.loaders.additionalClaims?.claimsFor(identity)) ?? {};
     if (!is.isRecord(loaded)) throw asLoaderFailure(new TypeError('AdditionalClaimsLoader must return an object'));
+    return loaded;
+  }
+
+  /** Moves `roles` to where `rolesClaim` reads them. */
+  placeRoles(claims: Claims): Claims {
+    if (this.settings.rolesClaim === 'roles' || !('roles' in claims)) return claims;
+    const { roles, ...others } = claims;
+    return withClaim(others, this.settings.rolesClaim, 'roles', roles);
+  }
+
+  /** The caller's claims win over the loader's, except in a session, where the loader's are the newer. */
+  private async chosenClaims({ identity, grant, session }: TokenOrder): Promise<Claims> {
+    const loaded = await this.loadClaims(identity);
     const given: Claims = merged(grant.claims);
     if (grant.roles) given.roles = grant.roles;
     if (grant.scopes) given.scope = grant.scopes.join(' ');
@@ -106,13 +118,6 @@ export class Issuer {
       }
     }
     return chosen;
-  }
-
-  /** Moves `roles` to where `rolesClaim` reads them. */
-  private placeRoles(claims: Claims): Claims {
-    if (this.settings.rolesClaim === 'roles' || !('roles' in claims)) return claims;
-    const { roles, ...others } = claims;
-    return withClaim(others, this.settings.rolesClaim, 'roles', roles);
   }
 
   private seal(chosen: Claims, order: TokenOrder, jti: string, iat: number): Claims {

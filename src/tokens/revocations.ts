@@ -1,7 +1,7 @@
 import { CLOCK_TOLERANCE_MS, MAX_LEEWAY } from '../config/settings';
 import type { StoreGateway } from '../stores/gateway';
 import type { RevocationBatcher } from '../stores/revocation-batcher';
-import { RequestToken, type VerifiedJwt } from './token';
+import { RequestToken, type Verified } from './token';
 
 export class Revocations {
   constructor(
@@ -11,10 +11,10 @@ export class Revocations {
 
   /** By the token itself, by its session, or by an `endAll`. */
   isRevoked(token: RequestToken): Promise<boolean> {
-    return this.batcher.isAnyRevoked(RequestToken.jwtOf(token).revocations);
+    return this.batcher.isAnyRevoked(RequestToken.sourceOf(token).revocations);
   }
 
-  async revoke({ revocations, claims: { exp = Infinity } }: VerifiedJwt): Promise<void> {
+  async revoke({ revocations, claims: { exp = Infinity } }: Verified): Promise<void> {
     const lastUse = pastAnyLeeway(exp * 1000);
     const keepUntil = lastUse > Number.MAX_SAFE_INTEGER ? null : Math.max(lastUse, 0);
     await Promise.all(

@@ -20,9 +20,12 @@ export function ownerOf(issuer: string, identity: string): string {
  * `issuer`. While a deploy adds or renames the issuer, the servers on its two sides write under different ones.
  */
 export function ownersOf(appIssuers: readonly string[] | undefined, identity: string, issuer?: string): string[] {
+  return issuersOf(appIssuers, issuer).map((each) => ownerOf(each, identity));
+}
+
+export function issuersOf(appIssuers: readonly string[] | undefined, issuer?: string): readonly string[] {
   const issuers = appIssuers ?? [''];
-  const all = issuer === undefined || issuers.includes(issuer) ? issuers : [...issuers, issuer];
-  return all.map((each) => ownerOf(each, identity));
+  return issuer === undefined || issuers.includes(issuer) ? issuers : [...issuers, issuer];
 }
 
 export function revocationQueriesFor(owners: readonly string[], claims: Claims, raw: string): RevocationQuery[] {

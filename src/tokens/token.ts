@@ -5,21 +5,28 @@ import type { Claims, Token, TokenHeader, TokenLocation } from '../types';
 
 export const MAX_TOKEN_LENGTH = 16 * 1024;
 
-/** All that follows from a token's text and its key, and so can be cached. Nothing here depends on the time. */
-export interface VerifiedJwt {
+/** No JWT begins so. */
+export const API_KEY_PREFIX = 'rcj_';
+
+/** What is known of a genuine JWT or API key, and so can be cached. Nothing here depends on the time. */
+export interface Verified {
   readonly raw: string;
   readonly header: TokenHeader;
   readonly claims: Claims;
   readonly identity: string;
   readonly roles: readonly string[];
   readonly scopes: readonly string[];
-  readonly key: PinnedKey;
   /** `undefined` for our own tokens. */
   readonly provider: Provider | undefined;
   /** Why the token opens no route, though it is genuine. It can still be revoked. */
   readonly misuse: string | undefined;
   /** One for each owner under which it may be revoked. Most tokens have one. */
   readonly revocations: readonly RevocationQuery[];
+  readonly apiKeyId?: string;
+}
+
+export interface VerifiedJwt extends Verified {
+  readonly key: PinnedKey;
 }
 
 /** One request's view of a verified token. The text sits in a private field, out of reach of logs and JSON. */
@@ -32,27 +39,34 @@ export class RequestToken implements Token {
   readonly scopes: readonly string[];
   readonly fresh: boolean;
   readonly location: TokenLocation | undefined;
-  readonly #jwt: VerifiedJwt;
+  declare readonly apiKeyId?: string;
+  readonly #source: Verified;
 
-  constructor(jwt: VerifiedJwt, location: TokenLocation | undefined, now: number) {
-    const { fresh, iss } = jwt.claims;
-    this.identity = jwt.identity;
+  constructor(source: Verified, location: TokenLocation | undefined, now: number) {
+    const { fresh, iss } = source.claims;
+    this.identity = source.identity;
     this.issuer = iss;
-    this.claims = jwt.claims;
-    this.header = jwt.header;
-    this.roles = jwt.roles;
-    this.scopes = jwt.scopes;
+    this.claims = source.claims;
+    this.header = source.header;
+    this.roles = source.roles;
+    this.scopes = source.scopes;
     this.fresh = fresh === true || (typeof fresh === 'number' && fresh * 1000 > now);
     this.location = location;
-    this.#jwt = jwt;
+    if (source.apiKeyId !== undefined) this.apiKeyId = source.apiKeyId;
+    this.#source = source;
     Object.freeze(this);
   }
 
   get raw(): string {
-    return this.#jwt.raw;
+    return this.#source.raw;
   }
 
-  static jwtOf(token: RequestToken): VerifiedJwt {
-    return token.#jwt;
+  static sourceOf(token: RequestToken): Verified {
+    return token.#source;
   }
+}
+
+/** In milliseconds. An API key has no leeway: it is listed as expired from the same moment. */
+export function endOfValidity({ claims, apiKeyId }: Verified, leeway: number): number {
+  return ((claims.exp ?? Infinity) + (apiKeyId === undefined ? leeway : 0)) * 1000;
 }

@@ -13,7 +13,7 @@ import { findMisuse } from './kinds';
 import { readClaim, toIdentity } from './selectors';
 import { claimsIfSignedBy } from './signatures';
 import { ownerOf, ownersOf, revocationQueriesFor } from './store-keys';
-import { RequestToken, type VerifiedJwt } from './token';
+import { endOfValidity, RequestToken, type Verified, type VerifiedJwt } from './token';
 
 const ROLES_ARE_AN_OBJECT =
   `A token's roles are an object, which gives no role. ` +
@@ -43,12 +43,12 @@ export class Verifier {
   }
 
   /** The token as it stands now. Cached or not, every use passes through here. */
-  current(jwt: VerifiedJwt, location?: TokenLocation): RequestToken {
+  current(jwt: Verified, location?: TokenLocation): RequestToken {
     const now = this.settings.clock();
     const { leeway } = this.settings;
-    const { exp = Infinity, nbf = -Infinity, iat = -Infinity } = jwt.claims;
+    const { nbf = -Infinity, iat = -Infinity } = jwt.claims;
     const token = new RequestToken(jwt, location, now);
-    if (now >= (exp + leeway) * 1000) throw new AuthError('TOKEN_EXPIRED', undefined, { token });
+    if (now >= endOfValidity(jwt, leeway)) throw new AuthError('TOKEN_EXPIRED', undefined, { token });
     // An `nbf` that is not after `iat` postpones nothing: it only shows that the issuer's clock is ahead of ours.
     const allowance = Math.max(leeway * 1000, nbf <= iat ? CLOCK_TOLERANCE_MS : 0);
     if (now < nbf * 1000 - allowance) throw invalidToken('Token is not valid yet', token);

@@ -1,0 +1,74 @@
+import type { Settings } from '../config/settings';
+import type { LoaderRegistry } from '../loaders/registry';
+import { toRoles } from '../tokens/claims';
+import { deepFreeze } from '../tokens/decode';
+import type { Issuer } from '../tokens/issuer';
+import { readClaim, withClaim } from '../tokens/selectors';
+import type { Verified } from '../tokens/token';
+import type { Claims } from '../types';
+import type { KeyRecord } from './api-key-record';
+
+type Standing = Pick<Verified, 'claims' | 'roles' | 'scopes'>;
+
+/** What a loader must not set on a key. `scp` is the other name for scopes. */
+const NOT_FROM_LOADER = ['exp', 'nbf', 'sid', 'csrf', 'scp', 'scope'];
+
+/** Gives a key the claims that a JWT would have, so that loaders and checks need not tell the two apart. */
+export class KeyClaims {
+  constructor(
+    private readonly settings: Settings,
+    private readonly registry: LoaderRegistry,
+    private readonly issuer: Issuer,
+  ) {}
+
+  get hasLoader(): boolean {
+    return this.registry.loaders.additionalClaims !== undefined;
+  }
+
+  async loaderNamesRolesOf(identity: string): Promise<boolean> {
+    return this.hasLoader && (await this.load(identity)).roles !== undefined;
+  }
+
+  asStored(record: KeyRecord): Standing {
+    return this.standingOf(record, record.facts.roles, {});
+  }
+
+  /** With the loader's claims, and less the roles that it no longer gives. */
+  async asOfNow(record: KeyRecord): Promise<Standing> {
+    const { identity, roles, followsLoader } = record.facts;
+    const loaded = await this.load(identity);
+    const ownersRoles = loaded.roles ?? (followsLoader ? [] : roles);
+    const kept = roles.filter((role) => ownersRoles.includes(role));
+    // As a JWT would carry them. It also keeps the freezing away from the app's own objects.
+    return this.standingOf(record, kept, JSON.parse(JSON.stringify(loaded.claims)) as Claims);
+  }
+
+  /** `roles` is undefined if the loader says nothing about them. */
+  private async load(identity: string): Promise<{ claims: Claims; roles: readonly string[] | undefined }> {
+    const given = await this.issuer.loadClaims(identity);
+    const claims = this.issuer.placeRoles(given);
+    const roles = readClaim({ ...claims, sub: identity }, this.settings.rolesClaim);
+    return { claims, roles: roles !== undefined || 'roles' in given ? toRoles(roles) : undefined };
+  }
+
+  private standingOf({ id, facts }: KeyRecord, roles: readonly string[], loaded: Claims): Standing {
+    const { issuer, audience, identityClaim, rolesClaim } = this.settings;
+    const { identity, scopes, createdAt, expiresAt } = facts;
+    for (const name of NOT_FROM_LOADER) delete loaded[name];
+    const iss = facts.issuer || issuer?.[0];
+    const own: Claims = {
+      ...(audience && { aud: audience[0] }),
+      ...loaded,
+      ...(iss && { iss }),
+      ...(expiresAt !== null && { exp: expiresAt / 1000 }),
+      ...(scopes.length > 0 && { scope: scopes.join(' ') }),
+      sub: identity,
+      iat: Math.floor(createdAt / 1000),
+      jti: id,
+      type: 'access',
+      fresh: false,
+    };
+    const claims = withClaim(withClaim(own, identityClaim, 'sub', identity), rolesClaim, 'roles', roles);
+    return deepFreeze({ claims, roles, scopes });
+  }
+}

@@ -1,0 +1,109 @@
+import { LRUCache } from 'lru-cache';
+import type { Settings } from '../config/settings';
+import { AuthError, invalidToken } from '../errors';
+import type { RevocationBatcher } from '../stores/revocation-batcher';
+import { LATEST_STAMP } from '../tokens/cutoffs';
+import { API_KEY_PREFIX, type Verified } from '../tokens/token';
+import type { Awaitable, TokenHeader } from '../types';
+import type { KeyClaims } from './api-key-claims';
+import { API_KEY, type KeyRecord, type KeyRecords, revocationQueriesOf } from './api-key-record';
+import { parseSecret } from './secret';
+
+/** Revocation is checked on every request. Reading again only notices a record that the store has lost. */
+const READ_AGAIN_MS = 60_000;
+const NOTE_USE_MS = 5 * 60_000;
+const MAX_NOTED_KEYS = 100_000;
+const CACHE_BYTES_PER_KEY = 3200;
+
+const HEADER: TokenHeader = Object.freeze({ alg: 'none', typ: 'api-key' });
+
+export interface VerifiedKey extends Verified {
+  readonly record: KeyRecord;
+  readonly readAt: number;
+}
+
+/** For an API key, what `Verifier.verify` is for a JWT. Expiry and revocation are checked later, as for a JWT. */
+export class ApiKeyVerifier {
+  private readonly cache: LRUCache<string, VerifiedKey> | undefined;
+  /** When this process last tried to write each key's `lastUsedAt`. */
+  private readonly notedAt = new LRUCache<string, number>({ maxSize: MAX_NOTED_KEYS, sizeCalculation: () => 1 });
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly records: KeyRecords,
+    private readonly claims: KeyClaims,
+    private readonly batcher: RevocationBatcher,
+  ) {
+    if (!settings.cache) return;
+    this.cache = new LRUCache({
+      maxSize: settings.cache.max * CACHE_BYTES_PER_KEY,
+      sizeCalculation: ({ record }) => Math.max(CACHE_BYTES_PER_KEY, JSON.stringify(record.facts).length * 5),
+    });
+  }
+
+  /** Stays synchronous for a key that was used lately, unless a loader must be asked. */
+  verify(raw: string): Awaitable<VerifiedKey> {
+    const cached = this.cache?.get(raw);
+    const isRecent = cached !== undefined && Math.abs(this.settings.clock() - cached.readAt) < READ_AGAIN_MS;
+    if (this.claims.hasLoader) return this.withLoadersClaims(isRecent ? cached : this.read(raw));
+    return isRecent ? cached : this.read(raw);
+  }
+
+  /** Nothing, for a key that is malformed, unknown or revoked. */
+  async find(raw: string): Promise<KeyRecord | undefined> {
+    const secret = parseSecret(API_KEY, raw.slice(API_KEY_PREFIX.length));
+    return secret && this.records.find(secret);
+  }
+
+  /** Writes `lastUsedAt` if that is due. The request does not wait for it. */
+  noteUse({ record }: VerifiedKey): void {
+    const { clock, logger } = this.settings;
+    const now = clock();
+    if (now - (record.facts.lastUsedAt ?? -Infinity) < NOTE_USE_MS) return;
+    if (Math.abs(now - (this.notedAt.get(record.id) ?? -Infinity)) < NOTE_USE_MS) return;
+    this.notedAt.set(record.id, now);
+    this.records.replace({ ...record, facts: { ...record.facts, lastUsedAt: now } }).catch(() => {
+      logger.warnOnce(`The store failed to record an API key's use. The request was served; lastUsedAt may lag`);
+    });
+  }
+
+  private async read(raw: string): Promise<VerifiedKey> {
+    const readAt = this.settings.clock();
+    const record = await this.find(raw);
+    if (!record) {
+      this.cache?.delete(raw);
+      throw await this.whyUnknown(raw);
+    }
+    // A copy, because a substring keeps the whole header alive.
+    const text = Buffer.from(raw, 'latin1').toString('latin1');
+    const key: VerifiedKey = {
+      raw: text,
+      header: HEADER,
+      identity: record.facts.identity,
+      ...this.claims.asStored(record),
+      provider: undefined,
+      misuse: undefined,
+      revocations: revocationQueriesOf(record, this.records),
+      apiKeyId: record.id,
+      record,
+      readAt,
+    };
+    this.cache?.set(text, key);
+    return key;
+  }
+
+  private async withLoadersClaims(pending: Awaitable<VerifiedKey>): Promise<VerifiedKey> {
+    const key = await pending;
+    return { ...key, ...(await this.claims.asOfNow(key.record)) };
+  }
+
+  /** So that a revoked key gets the same code from a process that has it cached and from one that has not. */
+  private async whyUnknown(raw: string): Promise<AuthError> {
+    const secret = parseSecret(API_KEY, raw.slice(API_KEY_PREFIX.length));
+    if (!secret) return invalidToken('Malformed API key');
+    const { owner, id } = secret;
+    const isRevoked = await this.batcher.isAnyRevoked([{ owner, tokenId: id, sessionId: id, stamp: LATEST_STAMP }]);
+    if (isRevoked) return new AuthError('TOKEN_REVOKED', undefined, { apiKeyId: id });
+    return invalidToken('The API key is unknown, or has expired');
+  }
+}

@@ -1,0 +1,190 @@
+import * as is from '../config/checks';
+import type { Settings } from '../config/settings';
+import { AuthError } from '../errors';
+import type { Events } from '../events';
+import { Turns } from '../sessions/turns';
+import { type StoreGateway, storeUnavailable } from '../stores/gateway';
+import { pause } from '../timers';
+import type { Cutoffs } from '../tokens/cutoffs';
+import { scopeName } from '../tokens/issuer';
+import { pastAnyLeeway } from '../tokens/revocations';
+import { requireIdentity } from '../tokens/selectors';
+import type { Stamps } from '../tokens/stamps';
+import { API_KEY_PREFIX } from '../tokens/token';
+import type { Duration, Identity } from '../types';
+import type { KeyClaims } from './api-key-claims';
+import { API_KEY, type KeyFacts, type KeyRecord, type KeyRecords, REMEMBER_REVOKED_MS } from './api-key-record';
+import { isRecordId } from './secret';
+
+export interface ApiKeyOptions {
+  /** For `list`. At most 256 characters. */
+  name: string;
+  /** Default: none. If users choose them, check first that the user has them. */
+  roles?: readonly string[];
+  scopes?: readonly string[];
+  /** Default: never. */
+  expiresIn?: Duration | false;
+}
+
+export interface ApiKeyInfo {
+  id: string;
+  name: string;
+  roles: string[];
+  scopes: string[];
+  createdAt: Date;
+  /** Up to five minutes behind. */
+  lastUsedAt: Date | null;
+  expiresAt: Date | null;
+}
+
+/** Long-lived credentials for scripts. A key opens only the routes that have `@AcceptApiKey()`. */
+export interface ApiKeys {
+  /**
+   * Makes a key, which cannot be shown again. An identity can have 100.
+   *
+   * @example
+   * const { id, key } = await auth.apiKeys.create(user.id, { name: 'Backups', scopes: ['read'] });
+   */
+  create(identity: Identity, options: ApiKeyOptions): Promise<{ id: string; key: string }>;
+  /** The live keys, oldest first. */
+  list(identity: Identity): Promise<ApiKeyInfo[]>;
+  /** Refuses the key at once, on every process. `false` if the identity has no such key. */
+  revoke(identity: Identity, id: string): Promise<boolean>;
+  /** Refuses all of the identity's keys. `sessions.endAll` does not. */
+  revokeAll(identity: Identity): Promise<void>;
+}
+
+const MAX_KEYS = 100;
+const MAX_LIST_BYTES = 4096;
+const CREATION = { tries: 6, maxPauseMs: 100 };
+
+function names(item: is.Check<string>): is.Check<string[]> {
+  return (value = [], name) => is.json(MAX_LIST_BYTES)(is.list(item)(value, name), name) as string[];
+}
+
+const keyOptions = is.shape({
+  name: is.matching(/^.{1,256}$/su, 'a string of 1 to 256 characters'),
+  roles: names(is.text),
+  scopes: names(scopeName),
+  expiresIn: is.withDefault(is.orFalse(is.duration(1)), false),
+});
+
+/** Makes, lists and revokes API keys. */
+export class ApiKeyManager implements ApiKeys {
+  private readonly turns = new Turns();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly records: KeyRecords,
+    private readonly claims: KeyClaims,
+    private readonly gateway: StoreGateway,
+    private readonly stamps: Stamps,
+    private readonly cutoffs: Cutoffs,
+    private readonly events: Events,
+  ) {}
+
+  /** `age` dates the key back, for tests that need an expired one. */
+  async create(who: Identity, options: ApiKeyOptions, age = 0): Promise<{ id: string; key: string }> {
+    const identity = requireIdentity(who);
+    const { expiresIn, ...given } = keyOptions(options, '');
+    const followsLoader = await this.claims.loaderNamesRolesOf(identity);
+    const owners = this.records.ownersOf(API_KEY, identity);
+    const { credential, text } = await this.turns.take(owners[0]!, () => {
+      const createdAt = this.settings.clock() - age;
+      const expiresAt = expiresIn === false ? null : Math.ceil(createdAt + expiresIn * 1000);
+      return this.storeWithinLimit(owners, {
+        ...given,
+        identity,
+        followsLoader,
+        createdAt,
+        expiresAt,
+        lastUsedAt: null,
+      });
+    });
+    this.announce('created', credential);
+    return { id: credential.id, key: API_KEY_PREFIX + text };
+  }
+
+  async list(who: Identity): Promise<ApiKeyInfo[]> {
+    const owners = this.records.ownersOf(API_KEY, requireIdentity(who));
+    const toDate = (time: number | null): Date | null => (time === null ? null : new Date(time));
+    return (await this.liveAmong(await this.records.list(owners), owners)).map(({ id, facts }) => ({
+      id,
+      name: facts.name,
+      roles: facts.roles,
+      scopes: facts.scopes,
+      createdAt: new Date(facts.createdAt),
+      lastUsedAt: toDate(facts.lastUsedAt),
+      expiresAt: toDate(facts.expiresAt),
+    }));
+  }
+
+  async revoke(who: Identity, id: string): Promise<boolean> {
+    const owners = this.records.ownersOf(API_KEY, requireIdentity(who));
+    if (typeof id !== 'string') throw new TypeError(`An API key's id must be a string`);
+    if (!isRecordId(id)) return false;
+    const found = (await Promise.all(owners.map((owner) => this.records.get(owner, id)))).find(Boolean);
+    return found !== undefined && this.end(found);
+  }
+
+  async revokeAll(who: Identity): Promise<void> {
+    const owners = this.records.ownersOf(API_KEY, requireIdentity(who));
+    await this.turns.take(owners[0]!, async () => {
+      await Promise.all((await this.records.list(owners)).map((record) => this.end(record)));
+      // The list misses a key that is being stored at this moment, or whose index Redis has evicted.
+      const cutoff = await this.cutoffs.forEndAll(owners, this.stamps.next(this.settings.clock()));
+      await Promise.all(owners.map((owner) => this.gateway.endAll(owner, cutoff)));
+    });
+  }
+
+  /** The mark comes first. If the store then fails, the key is refused but still listed, and can be revoked again. */
+  async end(record: KeyRecord): Promise<boolean> {
+    const keepUntil = this.settings.clock() + REMEMBER_REVOKED_MS;
+    await this.gateway.write((store, now) => store.revokeToken(record.owner, record.id, keepUntil, now));
+    const isEnded = await this.records.end(record);
+    if (isEnded) this.announce('revoked', record);
+    return isEnded;
+  }
+
+  /** Other processes may be making keys too. Whoever then counts too many takes its own back, and tries again. */
+  private async storeWithinLimit(
+    owners: readonly string[],
+    facts: KeyFacts & { identity: string; createdAt: number },
+  ): Promise<{ credential: KeyRecord; text: string }> {
+    const now = this.settings.clock();
+    const keepUntil = pastAnyLeeway(facts.expiresAt ?? now + is.CENTURY * 1000);
+    const keeping = { keepUntil, revokeUntil: Math.min(keepUntil, now + REMEMBER_REVOKED_MS) };
+    for (let tries = 0; tries < CREATION.tries; tries++) {
+      const earlier = await this.records.list(owners);
+      if ((await this.countLive(earlier, owners)) >= MAX_KEYS) {
+        throw new AuthError('INVALID_REQUEST', `An account can have at most ${MAX_KEYS} API keys; revoke one first`);
+      }
+      const stamp = await this.cutoffs.forCredential(owners, this.stamps.next(now));
+      const made = await this.records.create(API_KEY, { ...facts, stamp }, keeping, earlier);
+      try {
+        if ((await this.countLive(await this.records.list(owners), owners)) <= MAX_KEYS) return made;
+        await this.records.end(made.credential);
+      } catch (error) {
+        this.records.discard(made.credential);
+        throw error;
+      }
+      await pause(Math.random() * CREATION.maxPauseMs);
+    }
+    throw storeUnavailable(new Error('Other processes kept making API keys for the same identity'));
+  }
+
+  /** Below the limit, the count need not be exact. */
+  private async countLive(all: KeyRecord[], owners: readonly string[]): Promise<number> {
+    return all.length < MAX_KEYS ? all.length : (await this.liveAmong(all, owners)).length;
+  }
+
+  private async liveAmong(all: KeyRecord[], owners: readonly string[]): Promise<KeyRecord[]> {
+    const unexpired = all.filter(({ facts }) => this.settings.clock() < (facts.expiresAt ?? Infinity));
+    const areCutOff = await Promise.all(unexpired.map(({ facts }) => this.cutoffs.cover(owners, facts.stamp)));
+    return unexpired.filter((_, index) => !areCutOff[index]);
+  }
+
+  private announce(action: 'created' | 'revoked', { id, facts }: KeyRecord): void {
+    this.events.emit('apiKey', { action, identity: facts.identity, apiKeyId: id, keyName: facts.name });
+  }
+}

@@ -1,0 +1,140 @@
+import * as is from '../config/checks';
+import { CLOCK_TOLERANCE_MS, type Settings } from '../config/settings';
+import { type AuthError, invalidToken } from '../errors';
+import { Turns } from '../sessions/turns';
+import type { StoreGateway } from '../stores/gateway';
+import type { Cutoffs } from '../tokens/cutoffs';
+import { requireIdentity } from '../tokens/selectors';
+import type { Stamps } from '../tokens/stamps';
+import { ownersOf } from '../tokens/store-keys';
+import type { Duration, Identity } from '../types';
+import { type Credential, CredentialRecords } from './records';
+import { type Kind, parseSecret } from './secret';
+
+export interface OneTimeOptions {
+  /** Default `'15m'`. */
+  expiresIn?: Duration;
+  /** JSON of up to 4 KiB. It stays in the store, unencrypted, and is not in the token. */
+  data?: unknown;
+}
+
+export interface OneTimeContent<Data = unknown> {
+  identity: string;
+  data: Data;
+}
+
+/** Tokens for a password reset, an email check, a magic link or a pending second factor. None opens a route. */
+export interface OneTime {
+  /**
+   * Makes a token that is safe in a URL. The newest ten of one purpose and identity stay live.
+   *
+   * @example
+   * const token = await auth.oneTime.issue('password-reset', user.id, { expiresIn: '30m' });
+   */
+  issue(purpose: string, identity: Identity, options?: OneTimeOptions): Promise<string>;
+  /** Checks a token without spending it. Rejects with `INVALID_TOKEN`. */
+  peek<Data = unknown>(purpose: string, token: unknown): Promise<OneTimeContent<Data>>;
+  /** As `peek`, for exactly one caller. It also ends the identity's other tokens of that purpose. */
+  redeem<Data = unknown>(purpose: string, token: unknown): Promise<OneTimeContent<Data>>;
+}
+
+interface Own {
+  expiresAt: number;
+  data?: unknown;
+}
+
+const MAX_LIVE = 10;
+const MAX_DATA_BYTES = 4096;
+
+const issueOptions = is.shape({
+  expiresIn: is.withDefault(is.duration(1), '15m'),
+  data: is.optional(is.json(MAX_DATA_BYTES)),
+});
+
+export class OneTimeTokens implements OneTime {
+  private readonly records: CredentialRecords<Own>;
+  private readonly turns = new Turns();
+
+  constructor(
+    private readonly settings: Settings,
+    gateway: StoreGateway,
+    private readonly stamps: Stamps,
+    private readonly cutoffs: Cutoffs,
+  ) {
+    this.records = new CredentialRecords(settings, gateway);
+  }
+
+  async issue(purpose: string, who: Identity, options?: OneTimeOptions): Promise<string> {
+    const [kind, identity] = [kindOf(purpose), requireIdentity(who)];
+    const { expiresIn, data } = issueOptions(options, '');
+    const owners = this.records.ownersOf(kind, identity);
+    return this.turns.take(owners[0]!, async () => {
+      const createdAt = this.settings.clock();
+      const expiresAt = Math.ceil(createdAt + expiresIn * 1000);
+      const [stamp, earlier] = await Promise.all([
+        this.cutoffs.forCredential(ownersOf(this.settings.issuer, identity), this.stamps.next(createdAt)),
+        this.records.list(owners),
+      ]);
+      const keeping = { keepUntil: expiresAt + CLOCK_TOLERANCE_MS, revokeUntil: createdAt };
+      const facts = { identity, stamp, createdAt, expiresAt, data };
+      const { text } = await this.records.create(kind, facts, keeping, earlier);
+      await this.endSurplus(owners);
+      return text;
+    });
+  }
+
+  async peek<Data>(purpose: string, token: unknown): Promise<OneTimeContent<Data>> {
+    return contentOf(await this.requireLive(kindOf(purpose), token));
+  }
+
+  /**
+   * Callers may also race with different tokens of one identity. So each must end two records to win: its own, and the
+   * one that expires last. That one goes after all the others, so that a later caller finds nothing left.
+   */
+  async redeem<Data>(purpose: string, token: unknown): Promise<OneTimeContent<Data>> {
+    const kind = kindOf(purpose);
+    const own = await this.requireLive(kind, token);
+    const listed = await this.records.list(this.records.ownersOf(kind, own.facts.identity, own.facts.issuer));
+    const all = listed.some(({ id }) => id === own.id) ? listed : [...listed, own];
+    const last = all.reduce((latest, each) => (each.facts.expiresAt >= latest.facts.expiresAt ? each : latest));
+
+    if (own.id !== last.id && !(await this.records.end(own))) throw notLive();
+    await Promise.all(all.filter(({ id }) => id !== own.id && id !== last.id).map((each) => this.records.end(each)));
+    if (!(await this.records.end(last))) throw notLive();
+    return contentOf(own);
+  }
+
+  private async requireLive(kind: Kind, token: unknown): Promise<Credential<Own>> {
+    const secret = parseSecret(kind, token);
+    const found = secret && (await this.records.find(secret));
+    if (!found || this.hasExpired(found)) throw notLive();
+    const { identity, issuer, stamp } = found.facts;
+    if (await this.cutoffs.cover(ownersOf(this.settings.issuer, identity, issuer), stamp)) throw notLive();
+    return found;
+  }
+
+  /** Listed anew, since other processes may have issued some too. Expired ones go first. */
+  private async endSurplus(owners: readonly string[]): Promise<void> {
+    const all = await this.records.list(owners);
+    const [expired, live] = [all.filter((each) => this.hasExpired(each)), all.filter((each) => !this.hasExpired(each))];
+    await Promise.all([...expired, ...live].slice(0, -MAX_LIVE).map((each) => this.records.end(each)));
+  }
+
+  private hasExpired({ facts }: Credential<Own>): boolean {
+    return !(this.settings.clock() < facts.expiresAt);
+  }
+}
+
+function kindOf(purpose: unknown): Kind {
+  if (typeof purpose === 'string' && purpose !== '') return ['one-time', purpose];
+  throw new TypeError(`A purpose must be a non-empty string, such as 'password-reset'`);
+}
+
+function contentOf<Data>({ facts }: Credential<Own>): OneTimeContent<Data> {
+  return { identity: facts.identity, data: facts.data as Data };
+}
+
+/** One message for every cause, so that it tells the holder nothing about the account. */
+function notLive(): AuthError {
+  return invalidToken('The one-time token is unknown, used or expired');
+}

@@ -1,0 +1,119 @@
+import { isRecord } from '../config/checks';
+import type { Settings } from '../config/settings';
+import { isOurOrigin, type Origin, originOf } from '../sessions/origin';
+import { randomKey } from '../sessions/refresh-token';
+import { type StoreGateway, storeUnavailable } from '../stores/gateway';
+import type { StoredSession } from '../stores/token-store';
+import { digestOf, issuersOf } from '../tokens/store-keys';
+import { createSecret, type Kind, type Secret } from './secret';
+
+/** What every credential's record says. Part of the stored format. */
+export interface Facts extends Origin {
+  identity: string;
+  /** Of the credential's text. */
+  digest: string;
+  /** A later cutoff ends the credential. */
+  stamp: string;
+  /** Higher than that of the identity's earlier credentials of this kind, whatever the clocks said. */
+  place: number;
+  createdAt: number;
+}
+
+/** How long a record is kept, and how long its end is remembered. */
+export type Keeping = Pick<StoredSession, 'keepUntil' | 'revokeUntil'>;
+
+export interface Credential<Own> extends Keeping {
+  owner: string;
+  id: string;
+  /** Changes with each write, so that only one of two writers succeeds. */
+  version: string;
+  facts: Facts & Own;
+}
+
+/** Keeps credentials in the store's sessions, under owners that no user has. `Own` is what one kind adds to `Facts`. */
+export class CredentialRecords<Own> {
+  constructor(
+    private readonly settings: Settings,
+    private readonly gateway: StoreGateway,
+  ) {}
+
+  /** One for each of the app's issuers, and one for `issuer`. */
+  ownersOf(kind: Kind, identity: string, issuer?: string): string[] {
+    return issuersOf(this.settings.issuer, issuer).map((each) => digestOf(each, identity, ...kind));
+  }
+
+  /** Nothing, unless the secret is this app's and matches in full. Expiry is not checked. */
+  async find({ owner, id, digest }: Secret): Promise<Credential<Own> | undefined> {
+    const found = await this.get(owner, id);
+    return found?.facts.digest === digest && isOurOrigin(found.facts, this.settings) ? found : undefined;
+  }
+
+  async get(owner: string, id: string): Promise<Credential<Own> | undefined> {
+    const stored = await this.gateway.read((store) => store.getSession(owner, id));
+    return stored ? parse(stored) : undefined;
+  }
+
+  /** Oldest first, in the same order on every server. It may include expired ones. */
+  async list(owners: readonly string[]): Promise<Credential<Own>[]> {
+    const reads = owners.map((owner) =>
+      this.gateway.read((store, ...progress) => store.listSessions(owner, ...progress)),
+    );
+    const all = (await Promise.all(reads)).flat().map(parse<Own>);
+    return all.sort((a, b) => a.facts.place - b.facts.place || (a.id < b.id ? -1 : 1));
+  }
+
+  /** `earlier` is what `list` gave. The text is in no record. */
+  async create(
+    kind: Kind,
+    given: Own & Pick<Facts, 'identity' | 'stamp' | 'createdAt'>,
+    keeping: Keeping,
+    earlier: readonly Credential<Own>[],
+  ): Promise<{ credential: Credential<Own>; text: string }> {
+    const { owner, id, digest, text } = createSecret(kind, this.ownersOf(kind, given.identity)[0]!);
+    const place = (earlier.at(-1)?.facts.place ?? 0) + 1;
+    const facts = { ...given, ...originOf(this.settings), digest, place };
+    const credential = { owner, id, version: randomKey(), ...keeping, facts };
+    try {
+      await this.gateway.write((store, now) => store.createSession(toStored(credential), now));
+    } catch (error) {
+      // The write may have landed all the same.
+      this.discard(credential);
+      throw error;
+    }
+    return { credential, text };
+  }
+
+  /** Does nothing if the record was written or ended since it was read. */
+  async replace(changed: Credential<Own>): Promise<void> {
+    const stored = toStored({ ...changed, version: randomKey() });
+    await this.gateway.write((store, now) => store.replaceSession(stored, changed.version, now));
+  }
+
+  /** True for exactly one caller, across processes. */
+  async end({ owner, id }: Credential<Own>): Promise<boolean> {
+    if ((await this.gateway.write((store, now) => store.endSession(owner, id, now))) === true) return true;
+    if (await this.get(owner, id)) throw storeUnavailable(new Error(`The store's endSession left the record in place`));
+    return false;
+  }
+
+  /** For one that nobody was given. It is not waited for: a store that is down must not delay the 503 again. */
+  discard(credential: Credential<Own>): void {
+    this.end(credential).catch(() => undefined);
+  }
+}
+
+/** To whatever reads it as a session, version 0.1 included, it is one that has expired and that no token fits. */
+function toStored({ owner, id, version, facts, keepUntil, revokeUntil }: Credential<unknown>): StoredSession {
+  const data = JSON.stringify({ tagKey: randomKey(), expiresAt: 0, credential: facts });
+  return { owner, id, digest: version, data, keepUntil, revokeUntil };
+}
+
+function parse<Own>({ owner, id, digest, data, keepUntil, revokeUntil }: StoredSession): Credential<Own> {
+  try {
+    const { credential } = JSON.parse(data) as { credential: Facts & Own };
+    if (isRecord(credential)) return { owner, id, version: digest, facts: credential, keepUntil, revokeUntil };
+  } catch {
+    // Refused below, without the parser's message, which quotes the data.
+  }
+  throw storeUnavailable(new Error('A stored credential is damaged'));
+}

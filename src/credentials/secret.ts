@@ -1,0 +1,33 @@
+import { hash, randomBytes } from 'node:crypto';
+
+// Hex of the owner (18 bytes) and 32 random bytes. Mail programs cut a last `-` or `_` off a link, so not base64url.
+const OWNER_DIGITS = 36;
+const RANDOM_BYTES = 32;
+const SPELLING = /^[\da-f]{100}$/;
+const ID_DIGITS = 30;
+
+/** What a credential is for. It goes into the owner and the digest, so that no kind finds another's record. */
+export type Kind = readonly ['api-key'] | readonly ['one-time', purpose: string];
+
+/** What the text of a one-time token or an API key says about its record. Part of the stored format. */
+export interface Secret {
+  owner: string;
+  id: string;
+  digest: string;
+}
+
+export function createSecret(kind: Kind, owner: string): Secret & { text: string } {
+  const text = Buffer.concat([Buffer.from(owner, 'base64url'), randomBytes(RANDOM_BYTES)]).toString('hex');
+  return { ...parseSecret(kind, text)!, text };
+}
+
+export function parseSecret(kind: Kind, text: unknown): Secret | undefined {
+  if (typeof text !== 'string' || !SPELLING.test(text)) return undefined;
+  const owner = Buffer.from(text.slice(0, OWNER_DIGITS), 'hex').toString('base64url');
+  const digest = hash('sha256', JSON.stringify([...kind, text]), 'hex');
+  return { owner, id: digest.slice(0, ID_DIGITS), digest };
+}
+
+export function isRecordId(text: string): boolean {
+  return text.length === ID_DIGITS && /^[\da-f]+$/.test(text);
+}

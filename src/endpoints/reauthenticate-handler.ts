@@ -1,0 +1,58 @@
+import type { Context } from 'koa';
+import type { Settings } from '../config/settings';
+import { type Events, requestFacts } from '../events';
+import type { Cookies } from '../http/cookies';
+import { assertTrustedOrigin } from '../http/csrf';
+import type { Locator } from '../http/locations';
+import { OPEN } from '../http/rule';
+import { send } from '../http/send';
+import type { TwinCookies } from '../http/twin-cookies';
+import type { LoaderRegistry } from '../loaders/registry';
+import type { StepUp } from '../sessions/step-up';
+import type { Admission } from '../tokens/admission';
+import type { RequestToken } from '../tokens/token';
+import type { Verifier } from '../tokens/verifier';
+import type { CredentialCheck } from './credential-check';
+import { tokenBody } from './token-body';
+
+/** Takes a live access token and its holder's credentials, and answers a fresh token of the same session. */
+export class ReauthenticateHandler {
+  constructor(
+    private readonly settings: Settings,
+    private readonly registry: LoaderRegistry,
+    private readonly locator: Locator,
+    private readonly twins: TwinCookies,
+    private readonly verifier: Verifier,
+    private readonly admission: Admission,
+    private readonly credentials: CredentialCheck,
+    private readonly stepUp: StepUp,
+    private readonly cookies: Cookies,
+    private readonly events: Events,
+  ) {}
+
+  async handle(ctx: Context): Promise<void> {
+    const token = await this.admitCaller(ctx);
+    // Before the credentials, so that a one-time code among them is not spent in vain.
+    await this.stepUp.sessionOf(token);
+    await this.credentials.run(ctx, token.identity);
+    const fresh = await this.stepUp.issueFresh(token);
+
+    const setCookies = this.settings.cookies.access ? this.cookies.prepare(ctx, fresh) : undefined;
+    send(ctx, { body: tokenBody(fresh, this.settings) }, 200);
+    setCookies?.();
+    this.events.emit('reauthenticate', { identity: token.identity, sessionId: fresh.sessionId, ...requestFacts(ctx) });
+  }
+
+  /** As at login and logout, no hook or `Authorizer` runs, and the origin stands in for the CSRF header. */
+  private async admitCaller(ctx: Context): Promise<RequestToken> {
+    const locations = this.locator.locationsFor(OPEN);
+    const found = await this.locator.find(ctx, locations, 'access');
+    if (!found) throw this.locator.missing(locations, 'access');
+    if (found.location === 'cookie') assertTrustedOrigin(ctx, this.settings.cookies.trustedOrigins);
+    const raw = found.twins ? await this.twins.chooseJwt(ctx, found.twins, 'access') : found.raw;
+    const jwt = await this.registry.once.run(ctx, 'key', raw, () => this.verifier.verify(raw));
+    const token = this.verifier.current(jwt, found.location);
+    await this.admission.admit(token, OPEN, ctx);
+    return token;
+  }
+}

@@ -1,0 +1,53 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { IncomingMessage } from 'node:http';
+import type { Context, Middleware } from 'koa';
+
+/**
+ * Tells any code which request it runs for. Each step of a request enters the context anew, because middleware that
+ * calls `next` from a queue or a stream's event would otherwise lose it, or pass on a neighbour's.
+ */
+export class RequestContext {
+  private readonly storage: AsyncLocalStorage<Context> | undefined;
+  private readonly bound = new WeakSet<IncomingMessage>();
+
+  constructor(isOn: boolean) {
+    this.storage = isOn ? new AsyncLocalStorage() : undefined;
+  }
+
+  get isOn(): boolean {
+    return this.storage !== undefined;
+  }
+
+  /** `asker` names the method for the error. */
+  current(asker: string): Context | undefined {
+    if (!this.storage) throw new Error(`auth.${asker}() needs the option requestContext: true`);
+    return this.storage.getStore();
+  }
+
+  /** Gives a step that runs in its request's context. With the option off, that is the very same function. */
+  around<Args extends unknown[], Result>(
+    step: (...args: Args) => Result,
+    contextOf: (...args: Args) => Context,
+  ): (...args: Args) => Result {
+    const { storage } = this;
+    if (!storage) return step;
+    return (...args) => {
+      const ctx = contextOf(...args);
+      this.bindEvents(ctx, storage);
+      return storage.run(ctx, step, ...args);
+    };
+  }
+
+  aroundKoa(middleware: Middleware): Middleware {
+    return this.around(middleware, (ctx) => ctx);
+  }
+
+  /** A request's `data` and `end` events come from its socket, outside any context. Parsers and uploads go on from them. */
+  private bindEvents(ctx: Context, storage: AsyncLocalStorage<Context>): void {
+    const { req } = ctx;
+    if (this.bound.has(req)) return;
+    this.bound.add(req);
+    const emit = req.emit.bind(req);
+    req.emit = (event: string | symbol, ...args: unknown[]) => storage.run(ctx, () => emit(event, ...args));
+  }
+}

@@ -1,0 +1,40 @@
+import type { Settings } from '../config/settings';
+import type { Issuer } from '../tokens/issuer';
+import type { TokenPair } from '../types';
+import { accessLifetime } from './lifetime';
+import type { SessionData } from './records';
+
+export type AccessPart = Omit<TokenPair, 'refreshToken'>;
+
+/** In seconds: how long a token is fresh after its holder has shown credentials, unless told. */
+export const FRESH_FOR = 300;
+
+export interface AccessTerms {
+  stamp: string;
+  fresh: boolean | number;
+  now: number;
+  /** In seconds, where the usual lifetime would be too long. */
+  atMost?: number;
+}
+
+/** Issues the access tokens of sessions. */
+export class AccessTokens {
+  constructor(
+    private readonly settings: Settings,
+    private readonly issuer: Issuer,
+  ) {}
+
+  async issue(
+    id: string,
+    data: SessionData,
+    { stamp, fresh, now, atMost = Infinity }: AccessTerms,
+  ): Promise<AccessPart> {
+    const { identity, issuer, grant } = data;
+    const expiresIn = Math.min(accessLifetime(data, now, this.settings), atMost);
+    const accessToken = await this.issuer.issue(
+      { type: 'access', identity, grant, expiresIn, fresh, session: { id, issuer, stamp } },
+      now,
+    );
+    return { accessToken, tokenType: 'Bearer', expiresIn, sessionId: id };
+  }
+}

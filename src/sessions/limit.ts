@@ -1,0 +1,44 @@
+import type { Logout } from './logout';
+import type { Session, SessionRecords } from './records';
+import { Turns } from './turns';
+
+/** Less than a millisecond, so that any later refresh outranks a login. */
+const RANK_STEP = 0.001;
+
+/** A login under `sessions.max`. */
+export interface Seat {
+  /** To be stored with the session. */
+  rank: number;
+  /** Call it once the session is stored. It ends those beyond the limit. */
+  endSurplus(this: void): Promise<void>;
+}
+
+/** Keeps an identity to `sessions.max`. All servers rank the sessions alike, so parallel logins end the same ones. */
+export class SessionLimit {
+  private readonly turns = new Turns();
+
+  constructor(
+    private readonly max: number,
+    private readonly records: SessionRecords,
+    private readonly logout: Logout,
+  ) {}
+
+  async seatFor(identity: string, now: number): Promise<Seat> {
+    // As they were when the login began: a refresh during it must not put the new session last.
+    const earlier = new Map((await this.records.list(identity)).map((session) => [session.id, rankOf(session)]));
+    const rank = [...earlier.values()].reduce((highest, each) => Math.max(highest, each + RANK_STEP), now);
+    return { rank, endSurplus: () => this.turns.take(identity, () => this.endSurplus(identity, earlier)) };
+  }
+
+  private async endSurplus(identity: string, earlier: Map<string, number>): Promise<void> {
+    const surplus = (await this.records.list(identity))
+      .map((session) => ({ id: session.id, rank: earlier.get(session.id) ?? rankOf(session) }))
+      .sort((a, b) => b.rank - a.rank || (a.id < b.id ? -1 : 1))
+      .slice(this.max);
+    await Promise.all(surplus.map(({ id }) => this.logout.bySessionId(identity, id)));
+  }
+}
+
+function rankOf({ data }: Session): number {
+  return Math.max(data.lastUsedAt, data.rank ?? 0);
+}
