@@ -11,9 +11,12 @@ import { Container } from 'typedi';
 import { Config } from './config';
 import { Database } from './database';
 import { envelopeErrors, RefuseArrayBodies } from './errors';
+import { KeyController } from './keys/key-controller';
 import { pages } from './pages';
 import { AccountController } from './users/account-controller';
+import { EventsController } from './users/events-controller';
 import './users/loaders';
+import { ResetController } from './users/reset-controller';
 import { WidgetController } from './widgets/widget-controller';
 
 export async function createApp(config: Config, database: Database): Promise<{ app: Koa; auth: JwtAuth }> {
@@ -35,7 +38,7 @@ export async function createApp(config: Config, database: Database): Promise<{ a
   // Imported on demand, because importing a controller puts it in the OpenAPI document.
   const sso = config.sso ? [(await import('./users/sso-controller.js')).SsoController] : [];
   const options: RoutingControllersOptions = {
-    controllers: [AccountController, WidgetController, ...sso],
+    controllers: [AccountController, ResetController, EventsController, KeyController, WidgetController, ...sso],
     middlewares: [RefuseArrayBodies],
     defaultErrorHandler: false,
   };

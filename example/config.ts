@@ -16,12 +16,14 @@ export class Config {
   readonly redisUrl = variable('REDIS_URL');
   /** How many proxies stand in front of the app. */
   readonly proxies = wholeNumber('PROXIES', 0, 0, 10);
+  /** Where users reach the app, for the links that it sends them. */
+  readonly publicUrl = new URL(variable('PUBLIC_URL') ?? httpUrl(this.host, this.port)).origin;
   readonly sso = variable('OIDC_ISSUER')
     ? {
         issuer: new URL(required('OIDC_ISSUER')),
         clientId: required('OIDC_CLIENT_ID'),
         clientSecret: required('OIDC_CLIENT_SECRET'),
-        redirectUri: new URL('/sso/callback', variable('PUBLIC_URL') ?? `http://${this.host}:${this.port}`).href,
+        redirectUri: `${this.publicUrl}/sso/callback`,
       }
     : undefined;
 
@@ -35,6 +37,10 @@ export class Config {
     if (!existsSync(file)) createSecretFile(file);
     return readFileSync(file, 'utf8').trim();
   }
+}
+
+export function httpUrl(host: string, port: number): string {
+  return `http://${host.includes(':') ? `[${host}]` : host}:${port}`;
 }
 
 /** Linking is atomic, so two copies that start together agree on one secret. */

@@ -2,6 +2,7 @@ import { run } from './run';
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { createApp } from '../app';
+import { httpUrl } from '../config';
 import { migrate } from '../migrate';
 
 run(async (config, database) => {
@@ -10,8 +11,7 @@ run(async (config, database) => {
   const server = app.listen(config.port, config.host);
   await once(server, 'listening');
 
-  const host = config.host.includes(':') ? `[${config.host}]` : config.host;
-  const url = `http://${host}:${(server.address() as AddressInfo).port}`;
+  const url = httpUrl(config.host, (server.address() as AddressInfo).port);
   console.log(`Listening on ${url}
 
 Open ${url} for the page, or ${url}/docs for the API explorer. Or try:

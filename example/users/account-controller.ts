@@ -26,16 +26,19 @@ import {
   type Token,
 } from 'routing-controllers-jwt';
 import { Service } from 'typedi';
+import { rateLimit } from '../rate-limit';
 import { NewPassword, Registration } from './inputs';
 import { Passwords } from './passwords';
 import { tokenResponse } from './token-response';
 import { type User, UserRepository } from './user-repository';
 
-/** Login, refresh and logout are the library's own routes. */
+/** Login, refresh, logout and reauthenticate are the library's own routes. */
 @Service()
 @JsonController()
 @JwtRequired()
 export class AccountController {
+  private readonly limitRegistrations = rateLimit(50);
+
   constructor(
     private readonly auth: JwtAuth,
     private readonly users: UserRepository,
@@ -48,6 +51,7 @@ export class AccountController {
   async register(@Body() { email, password }: Registration, @Ctx() ctx: Context): Promise<object> {
     // Another site can post a form, and so log its visitor in to an account of its choosing. It cannot post JSON.
     if (ctx.get('Origin') && !ctx.is('json')) throw new HttpError(415, 'A browser must register with JSON');
+    await this.limitRegistrations(ctx.ip);
     const user = await this.users.create(email, await this.passwords.hash(password));
     if (!user) throw new HttpError(409, 'This email is already registered');
     const pair = await this.auth.sessions.start(user.id, { device: ctx.get('User-Agent') }).catch((cause: unknown) => {

@@ -1,6 +1,10 @@
 import { Transform } from 'class-transformer';
-import { IsEmail, MinLength, ValidateBy } from 'class-validator';
+import { IsEmail, IsString, MinLength, ValidateBy } from 'class-validator';
 import { fitsBcrypt, MAX_PASSWORD_BYTES } from './passwords';
+
+/** `IsEmail` throws on half a surrogate pair. */
+const Trimmed = (): PropertyDecorator =>
+  Transform(({ value }) => (typeof value === 'string' && !/\p{Surrogate}/u.test(value) ? value.trim() : undefined));
 
 export class NewPassword {
   @ValidateBy(
@@ -13,7 +17,17 @@ export class NewPassword {
 
 export class Registration extends NewPassword {
   @IsEmail()
-  // The validator throws on half a surrogate pair.
-  @Transform(({ value }) => (typeof value === 'string' && !/\p{Surrogate}/u.test(value) ? value.trim() : undefined))
+  @Trimmed()
   email!: string;
+}
+
+export class ResetRequest {
+  @IsEmail()
+  @Trimmed()
+  email!: string;
+}
+
+export class PasswordReset extends NewPassword {
+  @IsString()
+  token!: string;
 }

@@ -27,7 +27,7 @@ export class Users extends UserLoader<User> {
   }
 }
 
-/** Asked at each refresh, so a demoted admin loses the role then. */
+/** A demoted admin loses the role at the next refresh, and their API keys lose it at once. */
 @Loader()
 export class CurrentRoles extends AdditionalClaimsLoader {
   constructor(private readonly users: UserRepository) {
@@ -61,7 +61,7 @@ export class PasswordLogin extends Authenticator {
 @Loader()
 export class LogInAgain extends NeedsFreshTokenLoader {
   respond({ code }: AuthError): LoaderResponse {
-    const message = 'Log in again to do this: it needs a login from the last five minutes';
+    const message = 'Log in again, or confirm your password at /auth/reauthenticate, to do this';
     return { body: { success: false, error: true, message, code } };
   }
 }

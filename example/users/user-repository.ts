@@ -31,6 +31,11 @@ export class UserRepository {
     return this.database.one(sql, normaliseEmail(email));
   }
 
+  async findPasswordHash(id: string): Promise<string | null | undefined> {
+    const sql = 'SELECT password_hash AS hash FROM users WHERE public_id = ?';
+    return (await this.database.one<{ hash: string | null }>(sql, id))?.hash;
+  }
+
   /** Gives nothing if the email is taken. */
   create(email: string, passwordHash: string): Promise<User | undefined> {
     return this.user(

@@ -2,6 +2,11 @@ export function byId<T extends HTMLElement = HTMLElement>(id: string): T {
   return document.getElementById(id) as T;
 }
 
+export function show(view: 'signed-in' | 'signed-out' | 'resetting'): void {
+  for (const id of ['signed-in', 'signed-out', 'resetting']) byId(id).hidden = id !== view;
+  byId<HTMLDialogElement>('confirm').close();
+}
+
 export function notify(message: string): void {
   byId('notice').textContent = message;
   byId('notice').hidden = message === '';

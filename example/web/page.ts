@@ -1,41 +1,38 @@
-import { ApiError, AuthClient, type Tokens } from 'routing-controllers-jwt/client';
-import { attempt, byId, listItem, notify, onClick, onSubmit } from './dom';
+import { ApiError, type Tokens } from 'routing-controllers-jwt/client';
+import { api, call } from './api';
+import { freshly } from './confirm';
+import { attempt, byId, listItem, notify, onClick, onSubmit, show } from './dom';
+import { createKey, loadKeys } from './keys';
+import { followSession } from './live';
+import { resetToken } from './reset';
 
 type Me = { id: string; email: string | null; admin: boolean };
 type Widget = { name: string; url: string; deadline: string };
 type WidgetPage = { items: Widget[]; total: number; perPage: number };
 type Device = { id: string; device?: string; lastUsedAt: string; current: boolean };
 
-// The access token stays in memory. The refresh token is in an HttpOnly cookie, which survives a reload.
-const api = new AuthClient({ cookies: true, onSignedOut: () => show('signed-out') });
-
+let email: string | null = null;
 let page = 1;
 /** The name of the widget in the form, if it is being edited. */
 let editing: string | undefined;
 
-async function call<T>(method: string, path: string, body?: object): Promise<T> {
-  const headers = { 'Content-Type': 'application/json' };
-  const response = await api.fetch(path, { method, ...(body && { headers, body: JSON.stringify(body) }) });
-  if (!response.ok) throw await ApiError.from(response);
-  return (response.status === 204 ? undefined : await response.json()) as T;
-}
-
-function show(view: 'signed-in' | 'signed-out'): void {
-  for (const id of ['signed-in', 'signed-out']) byId(id).hidden = id !== view;
-}
+const follow = (): void => void followSession(() => !byId('signed-in').hidden);
 
 async function load(): Promise<void> {
   const [me, widgets, devices] = await Promise.all([
     call<Me>('GET', '/me'),
     call<WidgetPage>('GET', `/widgets?page=${page}&perPage=5`),
     call<Device[]>('GET', '/me/devices'),
+    loadKeys(),
   ]);
+  email = me.email;
   byId('who').textContent = me.email ?? me.id;
-  byId('admin-badge').hidden = byId('widget').hidden = !me.admin;
+  byId('admin-badge').hidden = byId('widget').hidden = byId('admin-key').hidden = !me.admin;
   byId('admin-hint').hidden = me.admin;
   showWidgets(widgets, me.admin);
   byId('devices').replaceChildren(...devices.map(deviceItem));
   show('signed-in');
+  follow();
 }
 
 function showWidgets({ items, total, perPage }: WidgetPage, isAdmin: boolean): void {
@@ -77,20 +74,25 @@ onSubmit('credentials', async (credentials, button) => {
   await load();
 });
 onSubmit('password', async (fields) => {
-  await call('PUT', '/me/password', fields).then(load);
+  await freshly(email, () => call('PUT', '/me/password', fields)).then(load);
   notify('Your password is changed, and your other devices are logged out.');
 });
 onSubmit('widget', (widget) =>
   (editing ? call('PUT', `/widgets/${editing}`, widget) : call('POST', '/widgets', widget)).then(load),
 );
+onSubmit('key', (fields) => freshly(email, () => createKey(fields)));
 onClick('reload', load);
 onClick('previous', () => (page--, load()));
 onClick('next', () => (page++, load()));
 onClick('logout', logOut);
 onClick('logout-everywhere', () => call('POST', '/me/logout-everywhere').then(logOut));
 
+document.addEventListener('visibilitychange', follow);
+addEventListener('hashchange', () => location.reload());
+
 attempt(async () => {
   byId('sso').hidden = !(await call<{ sso: boolean }>('GET', '/features.json')).sso;
+  if (resetToken()) return show('resetting');
   await load().catch((error: unknown) => {
     // A first visit has no session, and that needs no message.
     if (!(error instanceof ApiError && error.status === 401)) throw error;

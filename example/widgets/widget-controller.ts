@@ -11,14 +11,14 @@ import {
   Put,
   QueryParams,
 } from 'routing-controllers';
-import { JwtRequired, Roles } from 'routing-controllers-jwt';
+import { AcceptApiKey, Roles } from 'routing-controllers-jwt';
 import { Service } from 'typedi';
 import { Paging, Widget } from './inputs';
 import { type WidgetPage, WidgetRepository } from './widget-repository';
 
 @Service()
 @JsonController('/widgets')
-@JwtRequired()
+@AcceptApiKey()
 export class WidgetController {
   constructor(private readonly widgets: WidgetRepository) {}
 

@@ -89,6 +89,51 @@ describe('in Chromium', function () {
     expect((await app.get('/me', { token: other.token })).status).to.equal(401);
   });
 
+  it('the page signs out by itself when another device ends its session, also after an expiry', async () => {
+    const { app, page } = await registered();
+    const reconnected = page.waitForResponse((response) => response.url().endsWith('/auth/refresh'));
+    await app.advance(HOUR + SECOND);
+    expect([(await reconnected).status(), await page.isVisible('#signed-in')]).to.eql([200, true]);
+    const { token } = await app.logIn();
+    const [first] = (await app.get('/me/devices', { token })).body;
+    await app.delete(`/me/devices/${first.id}`, { token });
+    await signedOut(page);
+  });
+
+  it('after a reload, a user confirms the password and makes a key that works', async () => {
+    const { app, page } = await registered();
+    await page.reload();
+    await page.getByLabel('What it is for').fill('<b>Backups');
+    await page.getByRole('button', { name: 'Make a key' }).click();
+    for (const password of ['wrong', PASSWORD]) {
+      await page.getByLabel('Current password').fill(password);
+      await page.getByRole('button', { name: 'Confirm' }).click();
+      await page.getByText(password === 'wrong' ? 'Invalid credentials' : 'Copy the key').waitFor();
+    }
+    const [, path, authorization] = /(\/widgets) -H "Authorization: (.*)"/.exec(await page.textContent('#curl'));
+    expect((await app.get(path, { headers: { authorization } })).status).to.equal(200);
+    expect([await page.textContent('#keys strong'), await page.locator('#devices li').count()]).to.eql([
+      '<b>Backups',
+      1,
+    ]);
+    await page.getByRole('button', { name: 'Revoke' }).click();
+    await page.locator('#keys li').waitFor({ state: 'detached' });
+    expect((await app.get(path, { headers: { authorization } })).status).to.equal(401);
+  });
+
+  it('a user resets a forgotten password by the link', async () => {
+    const app = await startExample();
+    await app.register();
+    const page = await (await newProfile())(app.url);
+    await page.getByLabel('Email').fill('ada@example.com');
+    await page.getByRole('button', { name: 'Forgot it?' }).click();
+    await page.goto(app.url + new URL(await app.mailedLink(0)).hash);
+    await page.getByLabel('Replace it with').fill('another-password');
+    await page.getByRole('button', { name: 'Reset password' }).click();
+    await signedOut(page);
+    expect([page.url(), (await app.logIn('ada@example.com', 'another-password')).status]).to.eql([`${app.url}/`, 200]);
+  });
+
   it('an admin adds, edits and deletes a widget', async () => {
     const { app, page } = await registered();
     app.command('admin', 'ada@example.com');

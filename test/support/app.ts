@@ -27,7 +27,7 @@ export function createAuth({ loaders = {}, ...options } = {}) {
   const auth = new lib.JwtAuth({ ...(!hasKey && { secret: SECRET }), container, clock, logger, ...options });
   afterTest(() => auth.close());
   const events = [];
-  for (const name of ['login', 'refresh', 'logout', 'failure', 'reuse', 'suspicious']) {
+  for (const name of ['login', 'refresh', 'reauthenticate', 'logout', 'apiKey', 'failure', 'reuse', 'suspicious']) {
     auth.on(name, (event) => events.push({ name, ...event }));
   }
   return { auth, clock, logs, events, eventsNamed: (wanted) => events.filter(({ name }) => name === wanted) };
@@ -63,6 +63,8 @@ const Standard = controllerWith({
   '/optional': [lib.JwtOptional()],
   '/lenient': [lib.JwtOptional({ ignoreErrors: true })],
   '/admin': [lib.Roles('admin')],
+  '/keyed': [lib.AcceptApiKey()],
+  '/keyed-admin': [lib.AcceptApiKey(), lib.Roles('admin')],
   '/scoped': [lib.Scopes('read', 'write')],
 });
 

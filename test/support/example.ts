@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { tempDir } from './cleanup';
 import { clientFor } from './http';
 import { startProcess } from './processes';
+import { eventually } from './stores';
 
 export const PASSWORD = 'a-long-password';
 
@@ -39,6 +40,12 @@ export async function startExample(variables = {}) {
     register: signIn('/auth/register'),
     logIn: signIn('/auth/login'),
     refresh: ({ body }) => client.post('/auth/refresh', { json: { refresh_token: body.refresh_token } }),
+    /** The link in the mail with this index, once it is printed. */
+    async mailedLink(index) {
+      const link = () => server.output().match(/\S+#reset=\w+(?=\n)/g)?.[index];
+      await eventually(link);
+      return link();
+    },
     command: (name, ...rest) => runCommand(env, name, ...rest),
     advance: (ms) => (server.child.send(ms), once(server.child, 'message')),
   };

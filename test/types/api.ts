@@ -129,3 +129,14 @@ export function onExpress(auth: lib.JwtAuth) {
   app.get('/', auth.guard());
   return web.createExpressServer().listen(0);
 }
+
+export async function withCredentials(auth: lib.JwtAuth, signal: AbortSignal) {
+  const _pending = await auth.oneTime.redeem<{ next: string }>('magic-link', 'text');
+  same<typeof _pending.data.next, string>();
+  same<ReturnType<typeof auth.currentUser<{ id: string }>>, { id: string } | undefined>();
+  // @ts-expect-error a key needs a name
+  await auth.apiKeys.create('ada', { roles: [] });
+  // @ts-expect-error a JWT must be verified first
+  auth.watch('a.b.c');
+  return auth.watch(token, { signal, interval: '5s' }).aborted && token.apiKeyId?.length;
+}
