@@ -26,7 +26,7 @@ const accountSelector = is.satisfying<AccountSelector>(
 );
 
 /** The one that is written comes first. `''`, which stands for having none, comes last. */
-const issuers: is.Check<[string, ...string[]]> = (value, name) => {
+const namesOrNone: is.Check<[string, ...string[]]> = (value, name) => {
   const named = is.oneOrMore(is.text)(Array.isArray(value) ? value.filter((each) => each !== '') : value, name);
   return Array.isArray(value) && value.includes('') ? [...named, ''] : named;
 };
@@ -118,8 +118,8 @@ const settingsShape = is.shape({
   keys: is.optional(is.nonEmptyList(is.shape({ kid: is.text, ...keyMembers }))),
   providers: is.withDefault(is.list(provider), []),
   acceptBoundTokens: is.withDefault(is.flag, false),
-  issuer: is.optional(issuers),
-  audience: is.optional(is.oneOrMore(is.text)),
+  issuer: is.optional(namesOrNone),
+  audience: is.optional(namesOrNone),
   identityClaim: is.withDefault(claimSelector, 'sub'),
   rolesClaim: is.withDefault(claimSelector, 'roles'),
   requiredClaims: is.withDefault(is.list(is.text), []),

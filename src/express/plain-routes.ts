@@ -5,8 +5,8 @@ import { isSamePath } from '../controllers/route-builder';
 interface Layer {
   route?: { path: unknown; methods: { post?: boolean; _all?: boolean }; stack: { handle: unknown }[] };
   handle: { stack?: Layer[] };
-  /** Sets `path` to the part that matched. */
-  match(path: string): boolean;
+  /** It gives the part that matched or, in older versions, puts that in `path`. */
+  match(path: string): boolean | { path: string };
   path?: string;
 }
 
@@ -20,7 +20,10 @@ export function hasPlainRoute(app: Application, path: string, ours: ReadonlySet<
 function isAmong(layers: Layer[], path: string, ours: ReadonlySet<unknown>): boolean {
   return layers.some((layer) => {
     const { route, handle } = layer;
-    if (!route) return handle.stack && layer.match(path) && isAmong(handle.stack, path.slice(layer.path?.length), ours);
+    if (!route) {
+      const match = handle.stack && layer.match(path);
+      return match && isAmong(handle.stack!, path.slice((match === true ? layer : match).path?.length), ours);
+    }
     const isAtPath = [route.path].flat().some((each) => isSamePath(each, path));
     return isAtPath && (route.methods.post ?? route.methods._all) && !ours.has(route.stack[0]?.handle);
   });

@@ -1,4 +1,4 @@
-/** The version of what the SQL and Redis stores write. Raising it takes a migration; see docs/stores.md. */
+/** The version of what the SQL and Redis stores write. Raising it takes a migration; see docs/architecture.md. */
 export const FORMAT_VERSION = 1;
 
 export function assertKnownFormat(where: string, found: unknown): void {

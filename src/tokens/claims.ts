@@ -23,9 +23,10 @@ export function findClaimFault(
     if (settings.issuer && (claims.iss === '' || !settings.issuer.includes(claims.iss ?? ''))) {
       return { message: 'Invalid issuer', hint: nearMiss('issuer', claims.iss, issuersIn(settings)) };
     }
-    return settings.audience || claims.aud !== undefined
-      ? audienceFault(claims.aud, settings.audience ?? [])
-      : undefined;
+    // In the option, `''` stands for having no audience.
+    const { audience = [''] } = settings;
+    if (claims.aud === undefined && audience.includes('')) return undefined;
+    return audienceFault(claims.aud, audience.filter(Boolean));
   }
   if (claims.exp === undefined) return { message: 'Missing claim: exp' };
   const wrong = Object.keys(provider.claims).find((name) => readClaim(claims, name) !== provider.claims[name]);

@@ -128,3 +128,14 @@ describe('verifying', () => {
     expect((await auth.verify(await auth.createRefreshToken(sub), { refresh: true })).identity).to.equal(sub);
   });
 });
+
+describe('an audience that is being added', () => {
+  it('is written, and accepts having none, but no other', async () => {
+    const { auth, admits, refuses } = await startApp({ audience: ['', 'api'] });
+    expect((await auth.verify(await auth.createAccessToken('ada'))).claims.aud).to.equal('api');
+    await admits('/required', { token: foreignToken({ sub: 'ada' }) });
+    for (const aud of ['other', '', [''], [], null]) {
+      await refuses('422 INVALID_TOKEN', '/required', { token: foreignToken({ sub: 'ada', aud }) });
+    }
+  });
+});

@@ -1,0 +1,219 @@
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { buildSync } from 'esbuild';
+import { AuthClient } from 'routing-controllers-jwt/client';
+import { WebSocket } from 'ws';
+import { HOUR, MINUTE, outcomeOf, times } from '../support/app';
+import { useChromium } from '../support/browser';
+import { ADA, BOB, buildGuide, startGuide } from '../support/guide';
+import { read, ROOT } from '../support/manual.cjs';
+import { postgresUrl } from '../support/postgres';
+import { fakeProvider } from '../support/provider';
+import { eventually } from '../support/stores';
+
+const statusesOf = async (app, token, ...paths) =>
+  (await Promise.all(paths.map((path) => app.get(path, { token })))).map(({ status }) => status);
+
+describe('the files of the guide', () => {
+  it('“Add login” log in, refresh and log out', async () => {
+    const app = await startGuide('add-login');
+    for (const wrong of [{ password: 'wrong' }, { email: 'eve@example.com', password: 'nobody' }]) {
+      expect(outcomeOf(await app.post('/auth/login', { form: { ...ADA, ...wrong } }))).to.equal(
+        '401 INVALID_CREDENTIALS',
+      );
+    }
+    const refresh = ({ body }) => app.post('/auth/refresh', { form: { refresh_token: body.refresh_token } });
+    const refreshed = await refresh(await app.post('/auth/login', { form: ADA }));
+    const token = refreshed.body.access_token;
+    expect((await app.get('/me', { token })).body).to.eql({ email: ADA.email });
+    expect((await app.get('/me/devices', { token })).body).to.have.length(1);
+    await app.post('/auth/logout', { token });
+    expect([(await app.get('/me', { token })).status, (await refresh(refreshed)).status]).to.eql([401, 401]);
+  });
+
+  it('“Mount the routes yourself” serve other paths', async () => {
+    const app = await startGuide('own-routes');
+    const { refresh_token } = (await app.post('/sessions', { json: ADA })).body;
+    const token = (await app.put('/sessions', { json: { refresh_token } })).body.access_token;
+    expect((await app.get('/reports', { token })).body).to.eql({ for: ADA.email });
+    expect(await statusesOf(app, await app.tokenOf(BOB), '/reports', '/me')).to.eql([403, 200]);
+    expect((await app.post('/sessions/confirm', { token, json: ADA })).status).to.equal(200);
+    await app.delete('/sessions', { token });
+    expect(await statusesOf(app, token, '/reports', '/me')).to.eql([401, 401]);
+  });
+
+  describe('“A browser app”', () => {
+    const newProfile = useChromium();
+
+    it('stay logged in over a reload, until logout', async () => {
+      const app = await startGuide('browser-app');
+      const [{ text }] = buildSync({
+        entryPoints: [app.fileAt('page.js')],
+        bundle: true,
+        globalName: 'page',
+        write: false,
+      }).outputFiles;
+      const tab = await (await newProfile())(`${app.url}/nothing`);
+      const afterReload = async (code) => (
+        await tab.reload(),
+        await tab.addScriptTag({ content: text }),
+        tab.evaluate(code)
+      );
+      expect(await afterReload('page.whoAmI()')).to.equal(undefined);
+      await afterReload(`page.logIn('${ADA.email}', '${ADA.password}')`);
+      expect(await afterReload('page.whoAmI()')).to.eql({ email: ADA.email });
+      await afterReload('page.logOut()');
+      expect(await afterReload('page.whoAmI()')).to.equal(undefined);
+    });
+  });
+
+  it('“A mobile app” stay logged in over a restart and an expiry', async () => {
+    const [app, items] = [await startGuide('mobile-app'), new Map()];
+    const secureStore = {
+      getItemAsync: async (key) => items.get(key) ?? null,
+      setItemAsync: async (...item) => items.set(...item),
+      deleteItemAsync: async (key) => items.delete(key),
+    };
+    const { createApi } = await import(app.fileAt('api.js'));
+    await createApi(app.url, secureStore).login(ADA);
+    await app.advance(HOUR);
+    const restarted = createApi(app.url, secureStore);
+    expect((await restarted.fetch('/me')).status).to.equal(200);
+    await restarted.logout();
+    expect(items.size).to.equal(0);
+  });
+
+  it('“Roles and ownership” admit admins and owners', async () => {
+    const app = await startGuide('roles-and-ownership');
+    const paths = ['/notes', '/notes/a', '/notes/b', '/notes/c'];
+    expect(await statusesOf(app, await app.tokenOf(ADA), ...paths)).to.eql([200, 200, 200, 404]);
+    expect(await statusesOf(app, await app.tokenOf(BOB), ...paths)).to.eql([403, 403, 200, 403]);
+  });
+
+  it('“Ask for the password again” ask once the login is old', async () => {
+    const app = await startGuide('confirm-password');
+    const [{ changePassword }, api, other] = [
+      await import(app.fileAt('page.js')),
+      new AuthClient({ baseUrl: app.url }),
+      await app.tokenOf(ADA),
+    ];
+    let asked = 0;
+    await api.login(ADA);
+    await app.advance(6 * MINUTE);
+    await changePassword(api, '12345678', async () => (asked++, ADA));
+    expect([asked, (await api.fetch('/me')).status, ...(await statusesOf(app, other, '/me'))]).to.eql([1, 200, 401]);
+    expect(await app.tokenOf({ ...ADA, password: '12345678' })).to.be.a('string');
+  });
+
+  it('“Password reset” take a link once', async () => {
+    const app = await startGuide('password-reset');
+    const old = await app.tokenOf(ADA);
+    for (const email of ['eve@example.com', {}, ADA.email]) {
+      expect((await app.post('/auth/forgot-password', { json: { email } })).status).to.equal(202);
+    }
+    await eventually(() => /#\w+\n/.test(app.output()));
+    const reset = (password) =>
+      app.post('/auth/reset-password', { json: { token: /#(\w+)/.exec(app.output())[1], password } });
+    expect((await reset('short')).status).to.equal(400);
+    expect((await times(3, () => reset('another-password'))).map(({ status }) => status).sort()).to.eql([
+      204, 422, 422,
+    ]);
+    expect(await statusesOf(app, old, '/me')).to.eql([401]);
+    expect(await app.tokenOf({ ...ADA, password: 'another-password' })).to.be.a('string');
+  });
+
+  it('“API keys” make keys with no more than was asked for', async () => {
+    const app = await startGuide('api-keys');
+    const [ada, bob] = [await app.tokenOf(ADA), await app.tokenOf(BOB)];
+    const make = async (token, form = {}) =>
+      (await app.post('/me/keys', { token, form: { name: '2024', ...form } })).body;
+    const paths = ['/exports/mine', '/exports/all', '/me/keys'];
+    const [plain, admin, bobs] = [
+      await make(ada),
+      await make(ada, { role: 'admin' }),
+      await make(bob, { role: 'admin' }),
+    ];
+    for (const { key } of [plain, bobs]) expect(await statusesOf(app, key, ...paths)).to.eql([200, 403, 422]);
+    expect(await statusesOf(app, admin.key, ...paths)).to.eql([200, 200, 422]);
+    expect((await app.delete(`/me/keys/${plain.id}`, { token: ada })).body).to.eql({ revoked: true });
+    expect((await app.get('/me/keys', { token: ada })).body.map(({ id }) => id)).to.eql([admin.id]);
+  });
+
+  it('“WebSockets and streams” end both at logout', async () => {
+    const app = await startGuide('websockets', { main: 'sockets.js' });
+    const connect = async (token) => {
+      const socket = new WebSocket(`${app.url.replace('http', 'ws')}/socket`);
+      await once(socket, 'open');
+      socket.send(token);
+      return socket;
+    };
+    expect((await once(await connect('junk'), 'close')).map(String)).to.eql(['4401', 'INVALID_TOKEN']);
+    const token = await app.tokenOf(ADA);
+    const socket = await connect(token);
+    expect(String((await once(socket, 'message'))[0])).to.equal('Hello, user 1');
+    const stream = await fetch(`${app.url}/events`, { headers: { authorization: `Bearer ${token}` } });
+    const [closed] = await Promise.all([once(socket, 'close'), app.post('/auth/logout', { token })]);
+    expect(closed.map(String)).to.eql(['4401', 'TOKEN_REVOKED']);
+    expect(await stream.text()).to.equal('data: Hello, user 1\n\nevent: ended\ndata: TOKEN_REVOKED\n\n');
+  });
+
+  it('“The caller in a service” know who calls', async () => {
+    const app = await startGuide('caller-in-services');
+    expect((await app.post('/orders', { token: await app.tokenOf(BOB) })).body).to.eql({ placedBy: BOB.email });
+  });
+
+  it('“Express” guard a controller and a plain route', async () => {
+    const app = await startGuide('express');
+    expect(await statusesOf(app, await app.tokenOf({ ...ADA, username: 'ada' }), '/hello', '/reports')).to.eql([
+      200, 200,
+    ]);
+    expect(await statusesOf(app, undefined, '/hello', '/reports')).to.eql([401, 401]);
+  });
+
+  it('“An identity provider” take its tokens for this API', async () => {
+    const provider = await fakeProvider();
+    const app = await startGuide('identity-provider', { ISSUER: provider.url });
+    const good = { aud: 'https://api.example', scope: 'reports:read', exp: Date.now() };
+    const statuses = [{}, { scope: '' }, { aud: 'other' }].map((change) =>
+      statusesOf(app, provider.token({ ...good, ...change }), '/reports'),
+    );
+    expect((await Promise.all(statuses)).flat()).to.eql([200, 403, 422]);
+  });
+
+  it('“Testing your app” pass', () => {
+    const args = ['--test', '--test-reporter=tap', 'reports.test.js', 'store.test.js'];
+    expect(execFileSync(process.execPath, args, { cwd: buildGuide('testing'), encoding: 'utf8' })).to.match(
+      /# pass 1\d\n# fail 0/,
+    );
+  });
+
+  it('“Going to production” share sessions, throttle by the caller, and stop cleanly', async function () {
+    const DATABASE_URL = await postgresUrl(this);
+    const [one, two] = await times(2, () => startGuide('production', { DATABASE_URL }));
+    const token = await one.tokenOf(ADA);
+    expect(await one.kill('SIGTERM')).to.eql([0, null]);
+    expect(await statusesOf(two, token, '/me')).to.eql([200]);
+    const from = (addresses, form) => two.post('/auth/login', { form, headers: { 'x-forwarded-for': addresses } });
+    await times(10, (index) => from(`192.0.2.${index}, 198.51.100.1`, { email: ADA.email }));
+    expect([(await from('198.51.100.1', ADA)).status, (await from('198.51.100.2', ADA)).status]).to.eql([429, 200]);
+  });
+
+  it('“Troubleshooting” quote messages that the library has', () => {
+    const files = readdirSync(join(ROOT, 'src'), { recursive: true }).filter((file) => file.endsWith('.ts'));
+    const source = files.map((file) => read(`src/${file}`)).join();
+    const quoted = [...read('docs/guides/troubleshooting.md').matchAll(/^\| (`[^|]+?) +\|/gm)].flatMap(([, cell]) =>
+      cell.split('`, `'),
+    );
+    // What a message fills in at run time.
+    const fixedParts = quoted.map((message) =>
+      message
+        .replace(/`|^`?… | …`$|Missing access |Option "secret" must be |token in the|32 bytes|Only refresh/g, '')
+        .trim(),
+    );
+    expect(quoted).to.have.length.above(20);
+    expect(fixedParts.filter((part) => !source.includes(part))).to.eql([]);
+  });
+});
