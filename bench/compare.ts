@@ -1,13 +1,13 @@
 import { newTokens, startOurs, startPeer } from './contenders';
 import { EXPRESS_PEERS } from './express-peers';
 import { interleave } from './load';
-import { PEERS } from './peers';
-import { atLeast, chart, table, targets, whole } from './report';
+import { BOUNDS, CACHE_BOUND, NEW_TOKEN_BOUND, PEERS } from './peers';
+import { aside, atLeast, chart, table, targets, whole } from './report';
 import { STORES } from './stores';
 
 const [MEMORY, SQLITE, REDIS, POSTGRES] = Object.keys(STORES).map((name) => `ours, ${name}`);
 const EXPRESS = 'Express: ours, MemoryStore';
-const EXPRESS_BOUND = 'Express: no checks, sets req.user';
+const HASH_TABLE = 'Express: no checks, request as a hash table';
 const NEW = 'ours, every token new';
 const [CACHED, UNCACHED] = ['fast-jwt, cache', 'fast-jwt, no cache'];
 
@@ -16,11 +16,11 @@ async function startContenders() {
   for (const [name, store] of Object.entries(STORES)) all[`ours, ${name}`] = await startOurs({ store });
   const { refreshes: _, ...unseen } = await startOurs();
   all[NEW] = { ...unseen, requests: { ...unseen.requests, tokens: newTokens, mayRepeat: false } };
-  for (const peer of Object.keys(PEERS)) all[peer] = await startPeer(peer, all[MEMORY].tokens);
+  for (const peer of Object.keys({ ...PEERS, ...BOUNDS })) all[peer] = await startPeer(peer, all[MEMORY].tokens);
   all[EXPRESS] = await startOurs({ onExpress: true });
   for (const peer of Object.keys(EXPRESS_PEERS))
     all[`Express: ${peer}`] = await startPeer(peer, all[EXPRESS].tokens, true);
-  all[EXPRESS_BOUND] = await startPeer('bound', all[EXPRESS].tokens, true);
+  all[HASH_TABLE] = await startPeer('hashTable', all[EXPRESS].tokens, true);
   return all;
 }
 
@@ -47,6 +47,7 @@ export async function compareWithPeers(rounds) {
 
   const share = (name) => busy.ratio(name, `control ${name}`);
   const bars = names
+    .filter((name) => !(name in BOUNDS) && name !== HASH_TABLE)
     .map((name) => ({ name, share: share(name), isOurs: name.includes('ours,') }))
     .sort((a, b) => a.name.startsWith('Express') - b.name.startsWith('Express') || b.share - a.share);
   const figures = [
@@ -61,6 +62,7 @@ export async function compareWithPeers(rounds) {
       ]),
     ),
     `The control served ${whole(busy.rate(`control ${MEMORY}`))} requests a second on Koa, and ${whole(busy.rate(`control ${EXPRESS}`))} on Express 5. ` +
+      `With the hash table alone, Express served ${share(HASH_TABLE).toFixed(2)} times its control. ` +
       `On the idle server, a request to the plain route took ${whole(1e6 / idle.rate(`open ${MEMORY}`))} µs.`,
   ];
   const goals = targets([
@@ -69,16 +71,12 @@ export async function compareWithPeers(rounds) {
     atLeast('Redis ÷ control', share(REDIS), 0.75),
     atLeast('PostgreSQL ÷ control', share(POSTGRES), 0.6),
     atLeast('Memory ÷ fast-jwt with its cache', share(MEMORY) / share(CACHED), 1.15),
+    aside(`Its bound: ${CACHE_BOUND} ÷ the same`, share(CACHE_BOUND) / share(CACHED)),
     atLeast('Every token new ÷ fast-jwt without it', share(NEW) / share(UNCACHED), 0.9),
-    [
-      'Its bound: jsonwebtoken alone ÷ the same',
-      (share('jsonwebtoken, KeyObject') / share(UNCACHED)).toFixed(2),
-      '',
-      '',
-    ],
+    aside(`Its bound: ${NEW_TOKEN_BOUND} ÷ the same`, share(NEW_TOKEN_BOUND) / share(UNCACHED)),
     atLeast('Refreshes on SQLite ÷ on memory', refreshing.ratio(SQLITE, MEMORY), 0.7),
     atLeast('Memory ÷ control, on Express', share(EXPRESS), 0.9),
-    ['Its bound: only setting the caller ÷ control', share(EXPRESS_BOUND).toFixed(2), '', ''],
+    aside('The same ÷ a control whose request is a hash table too', share(EXPRESS) / share(HASH_TABLE)),
     ...Object.keys(EXPRESS_PEERS).map((peer) =>
       atLeast(`Memory ÷ ${peer}`, share(EXPRESS) / share(`Express: ${peer}`), 1),
     ),

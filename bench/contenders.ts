@@ -32,9 +32,20 @@ async function withBaselines(server, port, tokens, onExpress) {
   return { server, tokens, requests: load(port), control: load(control), open: load(open) };
 }
 
-export async function startOurs({ store = 'memory', records = 10_000, onExpress = false } = {}) {
+export async function startOurs({
+  store = 'memory',
+  records = 10_000,
+  onExpress = false,
+  requestContext = false,
+} = {}) {
   const server = await startServer();
-  const ports = await server('serveOurs', { store, records, onExpress, location: await LOCATIONS[store]() });
+  const ports = await server('serveOurs', {
+    store,
+    records,
+    onExpress,
+    requestContext,
+    location: await LOCATIONS[store](),
+  });
   const start = async (count, kind) => (await server('startSessions', count)).map((pair) => pair[kind]);
   // A run ends with refreshes under way, whose tokens are lost, so each run has sessions of its own.
   const refreshes = {

@@ -15,11 +15,13 @@ const adminOnly = (claimsOf) => (req, res, next) =>
 
 export const expressControl = () => [(_req, _res, next) => wait(next)];
 
-/** No peer, but a bound: Express gives each request a shape of its own, so any property of it is slow to read or add. */
-export const expressBound = () => [
-  (req, res, next) => {
-    req.context = { authorization: req.headers.authorization, locals: res.locals };
-    endOfTurn().then(() => res.writableEnded || (Object.assign(req, { user: 'ada', auth: {} }), next()));
+/** The control, on a request that has been made a hash table as our adapter makes it. That speeds up Express itself. */
+export const hashTableControl = () => [
+  (req, _res, next) => {
+    const { url } = req;
+    delete req.url;
+    req.url = url;
+    wait(next);
   },
 ];
 

@@ -1,7 +1,7 @@
-import { createSecretKey } from 'node:crypto';
+import { createSecretKey, hash } from 'node:crypto';
 import { createVerifier } from 'fast-jwt';
 import { jwtVerify } from 'jose';
-import { verify } from 'jsonwebtoken';
+import { decode, verify } from 'jsonwebtoken';
 import koaJwt from 'koa-jwt';
 
 export const SECRET = 'a-secret-for-the-benchmark-of-32-bytes-or-more';
@@ -42,4 +42,35 @@ export const PEERS = {
   },
   'koa-jwt, KeyObject': () => [koaJwt({ secret: createSecretKey(Buffer.from(SECRET)), algorithms }), adminOnly],
   'koa-jwt, string secret': () => [koaJwt({ secret: SECRET, algorithms }), adminOnly],
+};
+
+export const CACHE_BOUND = 'a cache look-up alone';
+export const NEW_TOKEN_BOUND = 'jsonwebtoken and the digest alone';
+
+/** No peers, but the least that our two paths must do. Neither asks a store, or checks anything but the role. */
+export const BOUNDS = {
+  [CACHE_BOUND]() {
+    const known = new Map();
+    const claimsOf = (jwt) => {
+      // As ours: hashing the whole text would take longer than comparing it.
+      let key = 0;
+      for (let at = jwt.length - 10; at < jwt.length; at++)
+        key = (Math.imul(key, 131) + jwt.charCodeAt(at)) & 0x3fffffff;
+      if (known.get(key)?.jwt !== jwt) known.set(key, { jwt, claims: decode(jwt) });
+      return known.get(key).claims;
+    };
+    return [(ctx, next) => ((ctx.state.user = claimsOf(bearer(ctx))), adminOnly(ctx, next))];
+  },
+  [NEW_TOKEN_BOUND]() {
+    const key = createSecretKey(Buffer.from(SECRET));
+    return [
+      (ctx, next) => {
+        const claims = (ctx.state.user = Object.freeze(verify(bearer(ctx), key, { algorithms })));
+        Object.freeze(claims.roles);
+        // The stored format keeps revocations under this.
+        ctx.state.owner = hash('sha256', JSON.stringify(['', claims.sub]), 'base64url').slice(0, 24);
+        return adminOnly(ctx, next);
+      },
+    ];
+  },
 };

@@ -7,6 +7,7 @@ export const whole = (value) => Math.round(value).toLocaleString('en-US');
 
 export const atLeast = (name, value, goal) => [name, value.toFixed(2), `≥ ${goal}`, value >= goal ? 'yes' : '**no**'];
 export const atMost = (name, value, goal) => [name, value.toFixed(1), `≤ ${goal}`, value <= goal ? 'yes' : '**no**'];
+export const aside = (name, value) => [name, value.toFixed(2), '', ''];
 export const targets = (rows) => table(['Target', 'Measured', 'Goal', 'Met'], rows);
 
 /** Bars of `{ name, share, isOurs }`, where a share of 1 is the control. */

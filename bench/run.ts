@@ -1,4 +1,4 @@
-// npm run bench -- [peers] [calls] [scale] [memory] [--rounds 15] [--write]
+// npm run bench -- [peers] [features] [calls] [scale] [memory] [--rounds 15] [--write]
 import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
@@ -8,6 +8,7 @@ import { format } from 'prettier';
 import { timeCalls } from './calls';
 import { compareWithPeers } from './compare';
 import { startOurs } from './contenders';
+import { measureFeatures } from './features';
 import { interleave } from './load';
 import { startServer, stopAll } from './processes';
 import { atLeast, atMost, targets } from './report';
@@ -21,21 +22,27 @@ const rounds = Number(values.rounds);
 const hardware = `${cpus().length} cores of ${cpus()[0].model.trim()}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
 const machine = `Measured on ${hardware}, Node ${process.version}.`;
 
-async function writeManual(figures, svg) {
-  const docs = (file) => join(__dirname, '../docs', file);
-  const section = /(?<=<!-- figures -->).*(?=<!-- \/figures -->)/s;
+const docs = (file) => join(__dirname, '../docs', file);
+
+async function writeManual(part, figures) {
+  const section = new RegExp(`(?<=<!-- ${part} -->).*(?=<!-- /${part} -->)`, 's');
   const page = readFileSync(docs('performance.md'), 'utf8').replace(
     section,
     `\n\n${figures.join('\n\n')} ${machine}\n\n`,
   );
   writeFileSync(docs('performance.md'), await format(page, { parser: 'markdown', embeddedLanguageFormatting: 'off' }));
-  writeFileSync(docs('performance.svg'), svg);
 }
 
 const parts = {
   async peers() {
     const { figures, goals, svg } = await compareWithPeers(rounds);
-    if (values.write) await writeManual(figures, svg);
+    if (values.write) await writeManual('peers', figures).then(() => writeFileSync(docs('performance.svg'), svg));
+    return [...figures, goals];
+  },
+
+  async features() {
+    const { figures, goals } = await measureFeatures(rounds);
+    if (values.write) await writeManual('features', figures);
     return [...figures, goals];
   },
 

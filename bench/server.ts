@@ -9,10 +9,10 @@ import { setTimeout as pause } from 'node:timers/promises';
 import express from 'express';
 import Koa from 'koa';
 import { createKoaServer, Get, JsonController, UseBefore, useExpressServer } from 'routing-controllers';
-import { JwtAuth, Roles } from 'routing-controllers-jwt';
+import { AcceptApiKey, JwtAuth, Roles } from 'routing-controllers-jwt';
 import { forExpress } from 'routing-controllers-jwt/express';
-import { AUDIENCE, EXPRESS_PEERS, expressBound, expressControl } from './express-peers';
-import { control, endOfTurn, PEERS, SECRET } from './peers';
+import { AUDIENCE, EXPRESS_PEERS, expressControl, hashTableControl } from './express-peers';
+import { BOUNDS, control, endOfTurn, PEERS, SECRET } from './peers';
 import { filledStore } from './stores';
 
 let auth, store;
@@ -51,15 +51,15 @@ const commands = {
   /** Without a peer, the plain route: routing-controllers alone. */
   async servePeer(peer, onExpress) {
     const guards = onExpress
-      ? { ...EXPRESS_PEERS, control: expressControl, bound: expressBound }
-      : { ...PEERS, control };
+      ? { ...EXPRESS_PEERS, control: expressControl, hashTable: hashTableControl }
+      : { ...PEERS, ...BOUNDS, control };
     const options = routeUnder(UseBefore(...(peer ? await guards[peer]() : [])));
     return listen(onExpress ? useExpressServer(express(), options) : createKoaServer(options).callback());
   },
 
-  async serveOurs({ onExpress, ...storeOptions }) {
+  async serveOurs({ onExpress, requestContext, ...storeOptions }) {
     store = await filledStore(storeOptions);
-    auth = new JwtAuth({ secret: SECRET, ...(onExpress && AUDIENCE), store });
+    auth = new JwtAuth({ secret: SECRET, ...(onExpress && AUDIENCE), store, requestContext });
     const options = routeUnder(Roles('admin'));
     return {
       guarded: await listen(
@@ -71,6 +71,44 @@ const commands = {
 
   startSessions: (count) =>
     Promise.all(Array.from({ length: count }, () => auth.sessions.start(randomUUID(), { roles: ['admin'] }))),
+
+  serveKeyed: () =>
+    listen(
+      auth
+        .createKoaServer(
+          routeUnder((...target) => void [AcceptApiKey(), Roles('admin')].map((rule) => rule(...target))),
+        )
+        .callback(),
+    ),
+
+  createKeys: (count) =>
+    Promise.all(
+      Array.from(
+        { length: count },
+        async () => (await auth.apiKeys.create(randomUUID(), { name: 'bench', roles: ['admin'] })).key,
+      ),
+    ),
+
+  /** The share of a core that watches take, and the heap that they leave once stopped. */
+  async watchCost(count, seconds) {
+    const pairs = await commands.startSessions(count);
+    const tokens = await Promise.all(pairs.map(({ accessToken }) => auth.verify(accessToken)));
+    const heapBefore = await heapMegabytes();
+    const stops = tokens.map(() => new AbortController());
+    const signals = tokens.map((token, index) => auth.watch(token, { signal: stops[index].signal }));
+    await pause(3000);
+    const start = process.cpuUsage();
+    await pause(seconds * 1000);
+    const { user, system } = process.cpuUsage(start);
+    if (signals.splice(0).some(({ aborted }) => aborted)) throw new Error('A watch aborted');
+    stops.splice(0).forEach((stop) => stop.abort());
+    await pause(1000);
+    return {
+      percent: (user + system) / seconds / 1e4,
+      megabytes: (await heapMegabytes()) - heapBefore,
+      held: tokens.length + pairs.length,
+    };
+  },
 
   /** Sweeps with every record expired, for at most 30 seconds, and gives the event loop's longest stall in milliseconds. */
   async longestSweepStall() {

@@ -16,18 +16,22 @@ import { pages } from './pages';
 import { AccountController } from './users/account-controller';
 import { EventsController } from './users/events-controller';
 import './users/loaders';
+import { ReplayController } from './users/replay-controller';
 import { ResetController } from './users/reset-controller';
 import { WidgetController } from './widgets/widget-controller';
 
 export async function createApp(config: Config, database: Database): Promise<{ app: Koa; auth: JwtAuth }> {
   const auth = new JwtAuth({
     secret: config.readSecret(),
+    // '' keeps the logins from before this app had an issuer and an audience. A new app leaves it out.
+    issuer: ['widgets', ''],
+    audience: ['widgets-api', ''],
     store: createStore(config),
     denyByDefault: true,
     routes: '/auth',
     header: { scheme: ['Bearer', ''] },
     cookies: { access: false },
-    sessions: { reuseGrace: '10s' },
+    sessions: { reuseGrace: '30s', maxLifetime: '90d' },
     throttle: { accountField: 'email' },
     errors: { format: 'envelope' },
   });
@@ -38,7 +42,15 @@ export async function createApp(config: Config, database: Database): Promise<{ a
   // Imported on demand, because importing a controller puts it in the OpenAPI document.
   const sso = config.sso ? [(await import('./users/sso-controller.js')).SsoController] : [];
   const options: RoutingControllersOptions = {
-    controllers: [AccountController, ResetController, EventsController, KeyController, WidgetController, ...sso],
+    controllers: [
+      AccountController,
+      ResetController,
+      EventsController,
+      KeyController,
+      ReplayController,
+      WidgetController,
+      ...sso,
+    ],
     middlewares: [RefuseArrayBodies],
     defaultErrorHandler: false,
   };
@@ -50,7 +62,15 @@ export async function createApp(config: Config, database: Database): Promise<{ a
     info: { title: 'Widgets', version: '1.0.0' },
     components: { schemas: validationMetadatasToSchemas({ refPointerPrefix: '#/components/schemas/' }) },
   });
-  app.use(pages({ '/openapi.json': addAuthToSpec(spec, auth), '/features.json': { sso: sso.length > 0 } }));
+  const documented = addAuthToSpec(spec, auth);
+  app.use(
+    pages({
+      '/openapi.json': () => documented,
+      '/features.json': () => ({ sso: sso.length > 0 }),
+      // A script cannot see the cookie, and without one the page need not try to resume a session.
+      '/cookie.json': (ctx) => ({ hasCookie: Boolean(ctx.cookies.get('refresh_token_cookie')) }),
+    }),
+  );
   return { app, auth };
 }
 

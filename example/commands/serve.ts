@@ -4,9 +4,10 @@ import type { AddressInfo } from 'node:net';
 import { createApp } from '../app';
 import { httpUrl } from '../config';
 import { migrate } from '../migrate';
+import { addSampleWidgets } from '../widgets/samples';
 
 run(async (config, database) => {
-  await migrate(database, 'up');
+  if ((await migrate(database, 'up')).includes('002-widgets.up.sql')) await addSampleWidgets(database);
   const { app, auth } = await createApp(config, database);
   const server = app.listen(config.port, config.host);
   await once(server, 'listening');

@@ -27,6 +27,7 @@ import {
 } from 'routing-controllers-jwt';
 import { Service } from 'typedi';
 import { rateLimit } from '../rate-limit';
+import { deviceName } from './device-name';
 import { NewPassword, Registration } from './inputs';
 import { Passwords } from './passwords';
 import { tokenResponse } from './token-response';
@@ -80,9 +81,13 @@ export class AccountController {
   }
 
   @Get('/me/devices')
-  async listDevices(@CurrentToken() token: Token): Promise<(SessionInfo & { current: boolean })[]> {
+  async listDevices(@CurrentToken() token: Token): Promise<(SessionInfo & { name: string; current: boolean })[]> {
     const sessions = await this.auth.sessions.list(token.identity);
-    return sessions.map((session) => ({ ...session, current: session.id === token.claims.sid }));
+    return sessions.map((session) => ({
+      ...session,
+      name: deviceName(session.device),
+      current: session.id === token.claims.sid,
+    }));
   }
 
   @Delete('/me/devices/:id')

@@ -39,7 +39,7 @@ export function listItem(title: string, detail: string, actions: Record<string, 
   return element('li', element('div', element('strong', title), element('small', detail)), ...buttons);
 }
 
-function element(tag: string, ...children: (string | Node)[]): HTMLElement {
+export function element(tag: string, ...children: (string | Node)[]): HTMLElement {
   const created = document.createElement(tag);
   created.append(...children);
   return created;

@@ -1,5 +1,5 @@
 import { ApiError, type Tokens } from 'routing-controllers-jwt/client';
-import { api, call } from './api';
+import { api, call, dropAccessToken } from './api';
 import { freshly } from './confirm';
 import { attempt, byId, listItem, notify, onClick, onSubmit, show } from './dom';
 import { createKey, loadKeys } from './keys';
@@ -9,7 +9,7 @@ import { resetToken } from './reset';
 type Me = { id: string; email: string | null; admin: boolean };
 type Widget = { name: string; url: string; deadline: string };
 type WidgetPage = { items: Widget[]; total: number; perPage: number };
-type Device = { id: string; device?: string; lastUsedAt: string; current: boolean };
+type Device = { id: string; name: string; lastUsedAt: string; current: boolean };
 
 let email: string | null = null;
 let page = 1;
@@ -19,8 +19,9 @@ let editing: string | undefined;
 const follow = (): void => void followSession(() => !byId('signed-in').hidden);
 
 async function load(): Promise<void> {
-  const [me, widgets, devices] = await Promise.all([
-    call<Me>('GET', '/me'),
+  // By itself first, so that only one request finds the access token missing after a reload.
+  const me = await call<Me>('GET', '/me');
+  const [widgets, devices] = await Promise.all([
     call<WidgetPage>('GET', `/widgets?page=${page}&perPage=5`),
     call<Device[]>('GET', '/me/devices'),
     loadKeys(),
@@ -57,10 +58,10 @@ function edit(widget: Widget): void {
   }
 }
 
-function deviceItem({ id, device, lastUsedAt, current }: Device): HTMLElement {
+function deviceItem({ id, name, lastUsedAt, current }: Device): HTMLElement {
   const detail = current ? 'This device' : `Last used ${new Date(lastUsedAt).toLocaleString()}`;
   const end = (): Promise<void> => call('DELETE', `/me/devices/${id}`).then(load);
-  return listItem(device || 'Unknown device', detail, current ? {} : { 'Log out': end });
+  return listItem(name, detail, current ? {} : { 'Log out': end });
 }
 
 async function logOut(): Promise<void> {
@@ -84,6 +85,15 @@ onSubmit('key', (fields) => freshly(email, () => createKey(fields)));
 onClick('reload', load);
 onClick('previous', () => (page--, load()));
 onClick('next', () => (page++, load()));
+onClick('refresh', () => (dropAccessToken(), call('GET', '/me')));
+onClick('replay', async () => {
+  await call('POST', '/demo/replay').catch((error: unknown) => {
+    if (!(error instanceof ApiError && error.code === 'INVALID_REFRESH_TOKEN')) throw error;
+    notify(
+      'A spent refresh token came back. The server cannot tell you from a thief, so it ended the session for both.',
+    );
+  });
+});
 onClick('logout', logOut);
 onClick('logout-everywhere', () => call('POST', '/me/logout-everywhere').then(logOut));
 
@@ -93,8 +103,9 @@ addEventListener('hashchange', () => location.reload());
 attempt(async () => {
   byId('sso').hidden = !(await call<{ sso: boolean }>('GET', '/features.json')).sso;
   if (resetToken()) return show('resetting');
+  if (!(await call<{ hasCookie: boolean }>('GET', '/cookie.json')).hasCookie) return show('signed-out');
   await load().catch((error: unknown) => {
-    // A first visit has no session, and that needs no message.
+    // The cookie's session is over, and that needs no message.
     if (!(error instanceof ApiError && error.status === 401)) throw error;
   });
 });

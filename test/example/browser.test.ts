@@ -146,13 +146,58 @@ describe('in Chromium', function () {
       await page.getByLabel(label).fill(value);
     }
     await page.getByRole('button', { name: 'Save' }).click();
-    await page.getByRole('button', { name: 'Edit' }).click();
+    const row = (hasText) => page.locator('#widgets li', { hasText });
+    await row('first').getByRole('button', { name: 'Edit' }).click();
     await page.getByLabel('Name').fill('second');
     await page.getByRole('button', { name: 'Save' }).click();
-    await page.locator('#widgets li', { hasText: 'second' }).waitFor();
-    expect(await page.locator('#widgets li').count()).to.equal(1);
-    await page.getByRole('button', { name: 'Delete' }).click();
-    await page.locator('#widgets li').waitFor({ state: 'detached' });
+    await row('second').waitFor();
+    expect(await page.locator('#widgets li').count()).to.equal(4);
+    await row('second').getByRole('button', { name: 'Delete' }).click();
+    await row('second').waitFor({ state: 'detached' });
+  });
+
+  it('a first visit makes no failed request, and a reload one', async () => {
+    const app = await startExample();
+    const [page, failed] = [await (await newProfile())('about:blank'), []];
+    page.on('response', (response) => response.ok() || failed.push(new URL(response.url()).pathname));
+    await page.goto(app.url);
+    await signedOut(page);
+    await page.request.post(`${app.url}/auth/register`, { data: { email: 'ada@example.com', password: PASSWORD } });
+    expect(failed).to.eql([]);
+    await page.reload();
+    await signedIn(page);
+    expect(failed).to.eql(['/me']);
+  });
+
+  it('the panel shows the token, a refresh, and what a replay does', async () => {
+    const { app, page } = await registered();
+    const texts = () =>
+      Promise.all(['#time-left', '#freshness', '#log', '#claims', '#devices strong'].map((id) => page.textContent(id)));
+    const [timeLeft, freshness, log, claims, device] = await texts();
+    expect([timeLeft, freshness, log].join()).to.match(/^(60:00|59:\d\d),(5:00|4:\d\d),.*Logged in$/);
+    expect(claims).to.include('aud"widgets-api"');
+    expect(device).to.match(/^Chrom\w+ on \w+$/);
+    await page.click('#refresh');
+    await page.getByText('Refreshed, for a new pair').waitFor();
+    expect((await texts())[1]).to.equal('Not fresh');
+
+    await page.click('#replay');
+    await signedOut(page);
+    await page.getByText('A spent refresh token came back').waitFor();
+    expect((await app.get('/me/devices', { token: (await app.logIn()).token })).body).to.have.length(1);
+    expect(app.output()).to.include('token-reuse');
+  });
+
+  it('the API explorer uses the page’s login, and links back', async () => {
+    const { page } = await registered();
+    await page.getByRole('link', { name: 'API explorer' }).click();
+    await page.getByText('Requests are sent as ada@example.com').waitFor();
+    await page.locator('[data-path="/me"]').click();
+    await page.getByRole('button', { name: 'Try it out' }).click();
+    await page.getByRole('button', { name: 'Execute' }).click();
+    await page.locator('.live-responses-table', { hasText: 'registeredAt' }).waitFor();
+    await page.getByRole('link', { name: 'Back to the page' }).click();
+    await signedIn(page);
   });
 
   it('the API explorer loads with nothing from another host', async () => {

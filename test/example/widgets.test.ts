@@ -25,13 +25,24 @@ describe('the example’s widgets', () => {
     for (const name of ['a', 'b', 'c'])
       expect((await asAdmin('POST', '/widgets', { ...widget, name })).status).to.equal(201);
     const page = await app.get('/widgets?page=2&perPage=2', { token: user.token });
-    expect(page.body).to.eql({ items: [{ ...widget, name: 'c' }], page: 2, perPage: 2, total: 3 });
+    expect(page.body).to.include({ page: 2, perPage: 2, total: 6 });
+    expect(page.body.items.map(({ name }) => name)).to.eql(['c', 'flange']);
     expect((await asAdmin('POST', '/widgets', { ...widget, name: 'a' })).status).to.equal(409);
     expect((await asAdmin('PUT', '/widgets/a', { ...widget, name: 'b' })).status).to.equal(409);
     await asAdmin('PUT', '/widgets/a', widget);
     expect((await app.get('/widgets/first', { token: user.token })).body).to.eql(widget);
     expect((await asAdmin('DELETE', '/widgets/first')).status).to.equal(204);
     expect(outcomeOf(await asAdmin('GET', '/widgets/first'))).to.equal('404 NOT_FOUND');
+  });
+
+  it('start as three samples, which do not come back once deleted', async () => {
+    const { app, admin, asAdmin } = await startWithAdmin();
+    await asAdmin('DELETE', '/widgets/flange');
+    const restarted = await startExample(app.env);
+    expect((await restarted.get('/widgets', { token: admin.token })).body.items.map(({ name }) => name)).to.eql([
+      'gasket',
+      'sprocket',
+    ]);
   });
 
   it('cannot be changed by a user, even one who edits the token to claim admin', async () => {
@@ -52,7 +63,9 @@ describe('the example’s widgets', () => {
         expect(outcomeOf(await app.request(method, path, { token, json: { ...widget, name: 'x' } }))).to.equal(outcome);
       }
     }
-    expect((await asAdmin('GET', '/widgets')).body.items).to.eql([widget]);
+    expect((await asAdmin('GET', '/widgets')).body.items)
+      .to.have.length(4)
+      .and.deep.include(widget);
   });
 
   it('are out of a demoted admin’s reach from the next refresh', async () => {

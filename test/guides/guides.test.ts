@@ -209,9 +209,7 @@ describe('the files of the guide', () => {
     );
     // What a message fills in at run time.
     const fixedParts = quoted.map((message) =>
-      message
-        .replace(/`|^`?… | …`$|Missing access |Option "secret" must be |token in the|32 bytes|Only refresh/g, '')
-        .trim(),
+      message.replace(/`|…|Missing access |Option "secret" must be |token in the|32 bytes|Only refresh/g, '').trim(),
     );
     expect(quoted).to.have.length.above(20);
     expect(fixedParts.filter((part) => !source.includes(part))).to.eql([]);

@@ -2,10 +2,11 @@ import { expect } from 'chai';
 import { PostgresStore } from 'routing-controllers-jwt/postgres';
 import { RedisStore } from 'routing-controllers-jwt/redis';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
-import { codeOf, createAuth, HOUR, START } from '../support/app';
+import { codeOf, createAuth, HOUR, START, startApp } from '../support/app';
 import { postgresUrl, query } from '../support/postgres';
-import { redisClient, sqliteFile, startRedis, syncSqlite } from '../support/stores';
+import { redisClient, sqliteFile, startRedis, STORES, syncSqlite } from '../support/stores';
 // What format version 1 wrote, and the tokens that go with it. Users hold such data: never change these files.
+import credentials from './format-1-credentials.json';
 import postgres from './format-1-postgres.json';
 import others from './format-1.json';
 
@@ -45,6 +46,20 @@ describe('format version 1', () => {
       expect(await codeOf(auth.verify(next.accessToken))).to.equal('TOKEN_REVOKED');
     });
   }
+
+  it('still opens one-time tokens, API keys and a session’s own limit', async () => {
+    const store = STORES.memory();
+    for (const [method, ...args] of credentials.calls) store[method](...args);
+    const { auth, admits, refuses } = await startApp({ store, issuer: 'us' });
+    expect(await codeOf(auth.oneTime.peek('reset', credentials.cutOff))).to.equal('INVALID_TOKEN');
+    expect(await auth.oneTime.redeem('reset', credentials.oneTime)).to.eql({ identity: 'Şule', data: { next: '/' } });
+    expect((await auth.apiKeys.list('Şule')).map(({ id, scopes }) => [id, scopes])).to.eql([
+      [credentials.key.id, ['read']],
+    ]);
+    await admits('/keyed-admin', { token: credentials.key.key });
+    await refuses('401 TOKEN_REVOKED', '/keyed', { token: credentials.revokedKey });
+    expect((await auth.sessions.refresh(credentials.briefSession)).expiresIn).to.equal(60);
+  });
 
   it('still gives a session’s optional members their meaning, and keeps its counters', async function () {
     const store = await RESTORE.postgres(this);

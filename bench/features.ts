@@ -1,0 +1,45 @@
+// What API keys, watches and the request context cost.
+import { startOurs } from './contenders';
+import { interleave } from './load';
+import { stopAll } from './processes';
+import { atLeast, atMost, table, targets } from './report';
+import { STORES } from './stores';
+
+const [KEYS, WATCHES, WATCH_SECONDS] = [1000, 10_000, 18];
+
+async function onStore(store, rounds) {
+  const { server, tokens } = await startOurs({ store });
+  const [port, keys] = [await server('serveKeyed'), await server('createKeys', KEYS)];
+  const loads = { jwt: { server, port, tokens: () => tokens }, key: { server, port, tokens: () => keys } };
+  const keyShare = (await interleave(loads, rounds)).ratio('key', 'jwt');
+  const watches = await server('watchCost', WATCHES, WATCH_SECONDS);
+  stopAll();
+  return { keyShare, ...watches };
+}
+
+/** In two processes, since on Node 20 and 22 a context slows every promise of its process. */
+async function contextShare(onExpress, rounds) {
+  const [off, on] = [await startOurs({ onExpress }), await startOurs({ onExpress, requestContext: true })];
+  const { ratio } = await interleave({ off: off.requests, on: on.requests }, rounds);
+  stopAll();
+  return ratio('on', 'off').toFixed(2);
+}
+
+export async function measureFeatures(rounds) {
+  const [rows, goals] = [[], []];
+  for (const [name, store] of Object.entries(STORES)) {
+    const { keyShare, percent, megabytes } = await onStore(store, rounds);
+    rows.push([name, keyShare.toFixed(2), percent.toFixed(1)]);
+    goals.push(
+      atLeast(`${name}: API key ÷ JWT`, keyShare, 0.8),
+      atMost(`${name}: 10,000 watches (% of a core)`, percent, 5),
+      atMost(`${name}: heap left once they stop (MB)`, megabytes, 1),
+    );
+  }
+  const [koa, express] = [await contextShare(false, rounds), await contextShare(true, rounds)];
+  const figures = [
+    table(['Store', 'Requests with an API key ÷ with a JWT', '10,000 watches (% of a core)'], rows),
+    `With \`requestContext\`, the route on the memory store served ${koa} of its rate on Koa, and ${express} on Express.`,
+  ];
+  return { figures, goals: targets(goals) };
+}
