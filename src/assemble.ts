@@ -52,7 +52,8 @@ type HttpParts = ReturnType<typeof httpParts>;
 /** Layer by layer, from the bottom. */
 export function assemble(settings: Settings): Parts {
   const tokens = tokenParts(settings);
-  const belowHttp = { ...tokens, ...sessionParts(tokens), ...credentialParts(tokens) };
+  const credentials = { ...tokens, ...credentialParts(tokens) };
+  const belowHttp = { ...credentials, ...sessionParts(credentials) };
   const belowEndpoints = { ...belowHttp, ...httpParts(belowHttp) };
   return { ...belowEndpoints, handlers: handlersFrom(belowEndpoints) };
 }
@@ -83,11 +84,14 @@ function tokenParts(settings: Settings) {
   };
 }
 
-function sessionParts({ settings, events, registry, gateway, stamps, revocations, issuer, cutoffs }: TokenParts) {
+function sessionParts(parts: TokenParts & CredentialParts) {
+  const { settings, events, registry, gateway, stamps, revocations, issuer, cutoffs, oneTimeTokens } = parts;
   const records = new SessionRecords(settings, gateway, stamps, cutoffs);
   const accessTokens = new AccessTokens(settings, issuer);
-  const logout = new Logout(records, revocations, events);
-  const limit = settings.sessions.max ? new SessionLimit(settings.sessions.max, records, logout) : undefined;
+  const logout = new Logout(records, revocations, oneTimeTokens, events);
+  const limit = settings.sessions.max
+    ? new SessionLimit(settings.sessions.max, records, logout, settings.logger)
+    : undefined;
   const login = new Login(settings, records, accessTokens, limit, events);
   const redemption = new Redemption(settings, records, events);
   const rotation = new Rotation(settings, records, redemption, accessTokens, registry, events);

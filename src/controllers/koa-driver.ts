@@ -10,11 +10,10 @@ import {
 } from 'routing-controllers';
 import { readBody } from '../http/body';
 import { withActionErrors } from '../http/refusals';
-import { type BuiltServer, type Enforcement, isSamePath, JSON_ACTION, RouteBuilder, RuleUse } from './route-builder';
+import { asLastResort, builtInHandlers, hasKoaRoute } from './own-route';
+import { type BuiltServer, type Enforcement, JSON_ACTION, RouteBuilder, RuleUse } from './route-builder';
 
-type Router = Record<'get' | 'post', (path: string, handler: Koa.Middleware) => void> & {
-  stack?: { path: unknown; methods: string[] }[];
-};
+type Router = Record<'get' | 'post', (path: string, handler: Koa.Middleware) => void>;
 
 /** Builds the app as routing-controllers would, with each route's rule enforced. */
 export function buildKoaServer(
@@ -36,7 +35,9 @@ class AuthDriver extends KoaDriver {
   ) {
     super(app);
     const contextOf = ({ context }: Action) => context as Koa.Context;
-    this.builder = new RouteBuilder(this, options, enforcement, contextOf, (path) => this.hasPlainRoute(path));
+    this.builder = new RouteBuilder(this, options, enforcement, contextOf, (path) =>
+      hasKoaRoute(this.koa as Koa, path),
+    );
   }
 
   override initialize(): void {
@@ -49,8 +50,10 @@ class AuthDriver extends KoaDriver {
     }
     super.initialize();
     for (const route of builder.builtIn) {
-      const answer = this.answeringAs(JSON_ACTION, handlers[route.handler]);
+      const handler = this.answeringAs(JSON_ACTION, handlers[route.handler]);
+      const answer = route.handler === 'reauthenticate' ? asLastResort(handler) : handler;
       const serve: Koa.Middleware = (ctx, next): unknown => (builder.serves(route) ? answer(ctx, next) : next());
+      builtInHandlers.add(serve);
       (this.router as Router)[route.method === 'GET' ? 'get' : 'post'](route.path, serve);
     }
   }
@@ -84,15 +87,6 @@ class AuthDriver extends KoaDriver {
   private wrap(middleware: Koa.Middleware): Koa.Middleware {
     const { refusals, requestContext } = this.enforcement;
     return requestContext.aroundKoa(refusals.answering(middleware));
-  }
-
-  /** `router.routes()` of @koa/router and koa-router gives a middleware that names its router. */
-  private hasPlainRoute(path: string): boolean {
-    return ((this.koa as Koa).middleware as { router?: Router }[]).some(
-      ({ router }) =>
-        router !== this.router &&
-        router?.stack?.some((layer) => isSamePath(layer.path, path) && layer.methods.includes('POST')),
-    );
   }
 
   private answeringAs(action: ActionMetadata, middleware: Koa.Middleware): Koa.Middleware {

@@ -14,6 +14,7 @@ import type { Refusals } from '../http/refusals';
 import type { RequestContext } from '../http/request-context';
 import { looksAtToken, OPEN, type RouteDescription, type Rule } from '../http/rule';
 import { askingEachClass, inheritAuthorized } from './authorized';
+import { isSamePath } from './own-route';
 import { restoreParameters } from './parameters';
 import { ruleFor } from './rules';
 import { markEnforced } from './tripwire';
@@ -99,7 +100,7 @@ export class RouteBuilder {
     return this.enforcement.requestContext.around(execute, this.contextOf);
   }
 
-  /** An app may have had a `reauthenticate` route before the library did, so its own wins. */
+  /** The app's own `reauthenticate` route wins over ours. */
   serves(route: BuiltInRoute): boolean {
     return route.handler !== 'reauthenticate' || (this.builtIn.includes(route) && !this.hasPlainRoute(route.path));
   }
@@ -123,12 +124,6 @@ export class RouteBuilder {
     const path = String(ActionMetadata.appendBaseRoute(this.driver.routePrefix, action.fullRoute));
     return action.fullRoute instanceof RegExp ? path : path.replace(/\/$/, '') || '/';
   }
-}
-
-/** As the routers match: without regard to case or a last slash. */
-export function isSamePath(one: unknown, other: string): boolean {
-  const plain = (path: string): string => path.replace(/\/$/, '').toLowerCase();
-  return typeof one === 'string' && plain(one) === plain(other);
 }
 
 /** A controller's `@UseBefore` middleware runs before its actions', and is shared by them all. */

@@ -52,12 +52,12 @@ export class KeyClaims {
   }
 
   private standingOf({ id, facts }: KeyRecord, roles: readonly string[], loaded: Claims): Standing {
-    const { issuer, audience, identityClaim, rolesClaim } = this.settings;
-    const { identity, scopes, createdAt, expiresAt } = facts;
+    const { issuer, identityClaim, rolesClaim } = this.settings;
+    const { identity, audience, scopes, createdAt, expiresAt } = facts;
     for (const name of NOT_FROM_LOADER) delete loaded[name];
     const iss = facts.issuer || issuer?.[0];
     const own: Claims = {
-      ...(audience && { aud: audience[0] }),
+      ...(audience && { aud: audience }),
       ...loaded,
       ...(iss && { iss }),
       ...(expiresAt !== null && { exp: expiresAt / 1000 }),

@@ -4,7 +4,7 @@ import type { Kind } from './secret';
 
 export const API_KEY: Kind = ['api-key'];
 
-/** How long the store remembers that a key was revoked. Processes that have it cached, or watch it, learn of it so. */
+/** A revoked key leaves a mark for this long. Other processes find it when they check a cached or watched key. */
 export const REMEMBER_REVOKED_MS = 30 * 86_400_000;
 
 /** What an API key's record adds to the common facts. Part of the stored format. */
@@ -12,7 +12,7 @@ export interface KeyFacts {
   name: string;
   roles: string[];
   scopes: string[];
-  /** Whether `AdditionalClaimsLoader` named the owner's roles then. If so, its silence later means no roles. */
+  /** Whether `AdditionalClaimsLoader` gave `roles` when the key was made. If so, giving none later takes all away. */
   followsLoader: boolean;
   expiresAt: number | null;
   lastUsedAt: number | null;

@@ -3,7 +3,7 @@ import type { Settings } from '../config/settings';
 import { AuthError, invalidToken } from '../errors';
 import type { RevocationBatcher } from '../stores/revocation-batcher';
 import { LATEST_STAMP } from '../tokens/cutoffs';
-import { API_KEY_PREFIX, type Verified } from '../tokens/token';
+import { API_KEY_PREFIX, endOfValidity, RequestToken, type Verified } from '../tokens/token';
 import type { Awaitable, TokenHeader } from '../types';
 import type { KeyClaims } from './api-key-claims';
 import { API_KEY, type KeyRecord, type KeyRecords, revocationQueriesOf } from './api-key-record';
@@ -94,7 +94,15 @@ export class ApiKeyVerifier {
 
   private async withLoadersClaims(pending: Awaitable<VerifiedKey>): Promise<VerifiedKey> {
     const key = await pending;
-    return { ...key, ...(await this.claims.asOfNow(key.record)) };
+    try {
+      return { ...key, ...(await this.claims.asOfNow(key.record)) };
+    } catch (error) {
+      // A loader may well fail for a user who is gone. Then it matters more that the key is dead.
+      const token = new RequestToken(key, 'header', key.readAt);
+      if (this.settings.clock() >= endOfValidity(key, 0)) throw new AuthError('TOKEN_EXPIRED', undefined, { token });
+      if (await this.batcher.isAnyRevoked(key.revocations)) throw new AuthError('TOKEN_REVOKED', undefined, { token });
+      throw error;
+    }
   }
 
   /** So that a revoked key gets the same code from a process that has it cached and from one that has not. */
@@ -104,6 +112,6 @@ export class ApiKeyVerifier {
     const { owner, id } = secret;
     const isRevoked = await this.batcher.isAnyRevoked([{ owner, tokenId: id, sessionId: id, stamp: LATEST_STAMP }]);
     if (isRevoked) return new AuthError('TOKEN_REVOKED', undefined, { apiKeyId: id });
-    return invalidToken('The API key is unknown, or has expired');
+    return invalidToken('The API key is unknown, has expired, or is for another issuer or audience');
   }
 }

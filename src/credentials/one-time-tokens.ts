@@ -6,7 +6,7 @@ import type { StoreGateway } from '../stores/gateway';
 import type { Cutoffs } from '../tokens/cutoffs';
 import { requireIdentity } from '../tokens/selectors';
 import type { Stamps } from '../tokens/stamps';
-import { ownersOf } from '../tokens/store-keys';
+import { digestOf, ownersOf } from '../tokens/store-keys';
 import type { Duration, Identity } from '../types';
 import { type Credential, CredentialRecords } from './records';
 import { type Kind, parseSecret } from './secret';
@@ -39,6 +39,8 @@ export interface OneTime {
 }
 
 interface Own {
+  /** A digest of it. */
+  purpose: string;
   expiresAt: number;
   data?: unknown;
 }
@@ -76,9 +78,9 @@ export class OneTimeTokens implements OneTime {
         this.records.list(owners),
       ]);
       const keeping = { keepUntil: expiresAt + CLOCK_TOLERANCE_MS, revokeUntil: createdAt };
-      const facts = { identity, stamp, createdAt, expiresAt, data };
+      const facts = { purpose: digestOf(purpose), identity, stamp, createdAt, expiresAt, data };
       const { text } = await this.records.create(kind, facts, keeping, earlier);
-      await this.endSurplus(owners);
+      await this.endSurplus(owners, facts.purpose);
       return text;
     });
   }
@@ -88,13 +90,16 @@ export class OneTimeTokens implements OneTime {
   }
 
   /**
-   * Callers may also race with different tokens of one identity. So each must end two records to win: its own, and the
-   * one that expires last. That one goes after all the others, so that a later caller finds nothing left.
+   * Two callers may hold different tokens of one identity, and only one may win. So they race for a record that both
+   * can name: the one that expires last. It is ended after the others, so no token outlives the win.
    */
   async redeem<Data>(purpose: string, token: unknown): Promise<OneTimeContent<Data>> {
     const kind = kindOf(purpose);
     const own = await this.requireLive(kind, token);
-    const listed = await this.records.list(this.records.ownersOf(kind, own.facts.identity, own.facts.issuer));
+    const listed = await this.list(
+      this.records.ownersOf(kind, own.facts.identity, own.facts.issuer),
+      own.facts.purpose,
+    );
     const all = listed.some(({ id }) => id === own.id) ? listed : [...listed, own];
     const last = all.reduce((latest, each) => (each.facts.expiresAt >= latest.facts.expiresAt ? each : latest));
 
@@ -102,6 +107,16 @@ export class OneTimeTokens implements OneTime {
     await Promise.all(all.filter(({ id }) => id !== own.id && id !== last.id).map((each) => this.records.end(each)));
     if (!(await this.records.end(last))) throw notLive();
     return contentOf(own);
+  }
+
+  /** For `sessions.endAll`. Its cutoff alone could miss a token from a clock that was ahead. */
+  async endAll(identity: string): Promise<void> {
+    const all = await this.records.list(this.records.ownersOf(['one-time'], identity));
+    await Promise.all(all.map((each) => this.records.end(each)));
+  }
+
+  private async list(owners: readonly string[], purpose: string): Promise<Credential<Own>[]> {
+    return (await this.records.list(owners)).filter(({ facts }) => facts.purpose === purpose);
   }
 
   private async requireLive(kind: Kind, token: unknown): Promise<Credential<Own>> {
@@ -114,8 +129,8 @@ export class OneTimeTokens implements OneTime {
   }
 
   /** Listed anew, since other processes may have issued some too. Expired ones go first. */
-  private async endSurplus(owners: readonly string[]): Promise<void> {
-    const all = await this.records.list(owners);
+  private async endSurplus(owners: readonly string[], purpose: string): Promise<void> {
+    const all = await this.list(owners, purpose);
     const [expired, live] = [all.filter((each) => this.hasExpired(each)), all.filter((each) => !this.hasExpired(each))];
     await Promise.all([...expired, ...live].slice(0, -MAX_LIVE).map((each) => this.records.end(each)));
   }

@@ -10,6 +10,8 @@ import { createSecret, type Kind, type Secret } from './secret';
 /** What every credential's record says. Part of the stored format. */
 export interface Facts extends Origin {
   identity: string;
+  /** What a JWT would have had as `aud`, or `''`. */
+  audience: string;
   /** Of the credential's text. */
   digest: string;
   /** A later cutoff ends the credential. */
@@ -38,14 +40,15 @@ export class CredentialRecords<Own> {
   ) {}
 
   /** One for each of the app's issuers, and one for `issuer`. */
-  ownersOf(kind: Kind, identity: string, issuer?: string): string[] {
-    return issuersOf(this.settings.issuer, issuer).map((each) => digestOf(each, identity, ...kind));
+  ownersOf([name]: Kind | readonly [name: Kind[0]], identity: string, issuer?: string): string[] {
+    return issuersOf(this.settings.issuer, issuer).map((each) => digestOf(each, identity, name));
   }
 
   /** Nothing, unless the secret is this app's and matches in full. Expiry is not checked. */
   async find({ owner, id, digest }: Secret): Promise<Credential<Own> | undefined> {
     const found = await this.get(owner, id);
-    return found?.facts.digest === digest && isOurOrigin(found.facts, this.settings) ? found : undefined;
+    if (found?.facts.digest !== digest || !isOurOrigin(found.facts, this.settings)) return undefined;
+    return (this.settings.audience ?? ['']).includes(found.facts.audience) ? found : undefined;
   }
 
   async get(owner: string, id: string): Promise<Credential<Own> | undefined> {
@@ -71,7 +74,7 @@ export class CredentialRecords<Own> {
   ): Promise<{ credential: Credential<Own>; text: string }> {
     const { owner, id, digest, text } = createSecret(kind, this.ownersOf(kind, given.identity)[0]!);
     const place = (earlier.at(-1)?.facts.place ?? 0) + 1;
-    const facts = { ...given, ...originOf(this.settings), digest, place };
+    const facts = { ...given, ...originOf(this.settings), audience: this.settings.audience?.[0] ?? '', digest, place };
     const credential = { owner, id, version: randomKey(), ...keeping, facts };
     try {
       await this.gateway.write((store, now) => store.createSession(toStored(credential), now));

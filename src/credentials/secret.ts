@@ -6,7 +6,7 @@ const RANDOM_BYTES = 32;
 const SPELLING = /^[\da-f]{100}$/;
 const ID_DIGITS = 30;
 
-/** What a credential is for. It goes into the owner and the digest, so that no kind finds another's record. */
+/** What a credential is for. It goes into the digest, so that no kind finds another's record. */
 export type Kind = readonly ['api-key'] | readonly ['one-time', purpose: string];
 
 /** What the text of a one-time token or an API key says about its record. Part of the stored format. */

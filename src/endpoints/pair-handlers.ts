@@ -60,7 +60,7 @@ export class PairHandlers {
       const setCookies = this.settings.cookies.enabled ? this.cookies.prepare(ctx, pair, reach) : undefined;
       (ctx.state as { identity?: string }).identity = identity;
       send(ctx, loader ? await loader.respond(pair, ctx) : { body: tokenBody(pair, this.settings) }, 200);
-      if (ctx.status >= 500 || (lastStep && hasHungUp(ctx))) return false;
+      if (ctx.status >= 500 || (lastStep && (ctx.status >= 400 || hasHungUp(ctx)))) return false;
       await lastStep?.();
       setCookies?.();
       // A client that has hung up still holds only its old token, and will try that again.

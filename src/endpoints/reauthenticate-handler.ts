@@ -1,5 +1,6 @@
 import type { Context } from 'koa';
 import type { Settings } from '../config/settings';
+import { AuthError, type AuthErrorCode } from '../errors';
 import { type Events, requestFacts } from '../events';
 import type { Cookies } from '../http/cookies';
 import { assertTrustedOrigin } from '../http/csrf';
@@ -14,6 +15,16 @@ import type { RequestToken } from '../tokens/token';
 import type { Verifier } from '../tokens/verifier';
 import type { CredentialCheck } from './credential-check';
 import { tokenBody } from './token-body';
+
+/** A client takes these to be about its session, and refreshes or signs out. */
+const ABOUT_THE_SESSION: readonly AuthErrorCode[] = [
+  'UNAUTHORIZED',
+  'INVALID_TOKEN',
+  'TOKEN_EXPIRED',
+  'TOKEN_REVOKED',
+  'USER_NOT_FOUND',
+  'INVALID_REFRESH_TOKEN',
+];
 
 /** Takes a live access token and its holder's credentials, and answers a fresh token of the same session. */
 export class ReauthenticateHandler {
@@ -34,7 +45,7 @@ export class ReauthenticateHandler {
     const token = await this.admitCaller(ctx);
     // Before the credentials, so that a one-time code among them is not spent in vain.
     await this.stepUp.sessionOf(token);
-    await this.credentials.run(ctx, token.identity);
+    await this.credentials.run(ctx, token.identity).catch(blameCredentials);
     const fresh = await this.stepUp.issueFresh(token);
 
     const setCookies = this.settings.cookies.access ? this.cookies.prepare(ctx, fresh) : undefined;
@@ -55,4 +66,9 @@ export class ReauthenticateHandler {
     await this.admission.admit(token, OPEN, ctx);
     return token;
   }
+}
+
+function blameCredentials(error: unknown): never {
+  const isMisleading = error instanceof AuthError && ABOUT_THE_SESSION.includes(error.code);
+  throw isMisleading ? new AuthError('INVALID_CREDENTIALS', error.message) : error;
 }

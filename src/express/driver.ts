@@ -8,6 +8,7 @@ import {
   type RoutingControllersOptions,
   type UseMetadata,
 } from 'routing-controllers';
+import { builtInHandlers } from '../controllers/own-route';
 import { type BuiltServer, type Enforcement, JSON_ACTION, RouteBuilder, RuleUse } from '../controllers/route-builder';
 import { unreadableBody } from '../http/body';
 import type { ActionErrorHandler, Adapter } from './adapter';
@@ -27,7 +28,6 @@ export function buildExpressServer<App>(
 class AuthDriver extends ExpressDriver {
   readonly builder: RouteBuilder;
   declare express: Application;
-  private readonly builtInHandlers = new Set<RequestHandler>();
   private hasBuiltInRoutes = false;
 
   constructor(
@@ -38,7 +38,7 @@ class AuthDriver extends ExpressDriver {
   ) {
     super(app);
     const contextOf = ({ request, response }: Action) => adapter.contexts.of(request as Request, response as Response);
-    const isTaken = (path: string): boolean => hasPlainRoute(this.express, path, this.builtInHandlers);
+    const isTaken = (path: string): boolean => hasPlainRoute(this.express, path);
     this.builder = new RouteBuilder(this, options, enforcement, contextOf, isTaken);
   }
 
@@ -97,7 +97,7 @@ class AuthDriver extends ExpressDriver {
     for (const route of this.builder.builtIn) {
       const answer = this.adapter.adapt(this.enforcement.handlers[route.handler], this.answerAs(JSON_ACTION));
       const serve: RequestHandler = (req, res, next) => (this.builder.serves(route) ? answer(req, res, next) : next());
-      this.builtInHandlers.add(serve);
+      builtInHandlers.add(serve);
       this.express[route.method === 'GET' ? 'get' : 'post'](route.path, serve);
     }
   }

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Context, Middleware } from 'koa';
 
@@ -42,12 +43,16 @@ export class RequestContext {
     return this.around(middleware, (ctx) => ctx);
   }
 
-  /** A request's `data` and `end` events come from its socket, outside any context. Parsers and uploads go on from them. */
+  /**
+   * Events come from the socket, which has no context or a pipelined neighbour's. Parsers and uploads go on from the
+   * request's events, and loggers from the response's.
+   */
   private bindEvents(ctx: Context, storage: AsyncLocalStorage<Context>): void {
-    const { req } = ctx;
-    if (this.bound.has(req)) return;
-    this.bound.add(req);
-    const emit = req.emit.bind(req);
-    req.emit = (event: string | symbol, ...args: unknown[]) => storage.run(ctx, () => emit(event, ...args));
+    if (this.bound.has(ctx.req)) return;
+    this.bound.add(ctx.req);
+    for (const emitter of [ctx.req, ctx.res] as EventEmitter[]) {
+      const emit = emitter.emit.bind(emitter);
+      emitter.emit = (...args) => storage.run(ctx, emit, ...args);
+    }
   }
 }

@@ -14,7 +14,7 @@ export interface Rule {
   readonly tokenType: TokenType;
   readonly fresh: boolean;
   /** Whether an API key will do in place of a token. */
-  readonly apiKey: boolean;
+  readonly apiKey?: boolean;
   /** The caller needs one role from each list. */
   readonly roles: readonly (readonly string[])[];
   /** The caller needs all of these. */

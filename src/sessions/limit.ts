@@ -1,3 +1,5 @@
+import { describeError } from '../errors';
+import type { Logger } from '../types';
 import type { Logout } from './logout';
 import type { Session, SessionRecords } from './records';
 import { Turns } from './turns';
@@ -21,10 +23,11 @@ export class SessionLimit {
     private readonly max: number,
     private readonly records: SessionRecords,
     private readonly logout: Logout,
+    private readonly logger: Logger,
   ) {}
 
   async seatFor(identity: string, now: number): Promise<Seat> {
-    // As they were when the login began: a refresh during it must not put the new session last.
+    // These ranks are used later too. Otherwise a device that refreshes meanwhile could push out the new session.
     const earlier = new Map((await this.records.list(identity)).map((session) => [session.id, rankOf(session)]));
     const rank = [...earlier.values()].reduce((highest, each) => Math.max(highest, each + RANK_STEP), now);
     return { rank, endSurplus: () => this.turns.take(identity, () => this.endSurplus(identity, earlier)) };
@@ -35,7 +38,10 @@ export class SessionLimit {
       .map((session) => ({ id: session.id, rank: earlier.get(session.id) ?? rankOf(session) }))
       .sort((a, b) => b.rank - a.rank || (a.id < b.id ? -1 : 1))
       .slice(this.max);
-    await Promise.all(surplus.map(({ id }) => this.logout.bySessionId(identity, id)));
+    // The login must stand even if this fails: some may have been ended, and the user would be left with none.
+    await Promise.all(surplus.map(({ id }) => this.logout.bySessionId(identity, id))).catch((error: unknown) => {
+      this.logger.warn(`A user may be over sessions.max until their next login: ${describeError(error)}`);
+    });
   }
 }
 

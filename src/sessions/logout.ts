@@ -14,6 +14,7 @@ export class Logout {
   constructor(
     private readonly records: SessionRecords,
     private readonly revocations: Revocations,
+    private readonly oneTimeTokens: { endAll(identity: string): Promise<void> },
     private readonly events: Events,
   ) {}
 
@@ -29,6 +30,7 @@ export class Logout {
   async everywhere(who: Identity): Promise<void> {
     const identity = requireIdentity(who);
     await this.records.endAll(identity);
+    await this.oneTimeTokens.endAll(identity);
     this.events.emit('logout', { identity, everywhere: true });
   }
 

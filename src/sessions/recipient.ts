@@ -6,7 +6,7 @@ export interface Recipient {
   ctx: Context;
   /**
    * Unless it gives `true`, the pair counts as never handed out.
-   * `lastStep` runs only once the answer is built and its client is still there.
+   * `lastStep` runs only if the answer is a success, and its client is still there.
    */
   respond(pair: TokenPair, identity: string, lastStep?: () => Promise<void>): Promise<boolean>;
 }

@@ -24,7 +24,7 @@ export interface SessionData extends Origin {
   stamp?: string;
   /** The session's own limit, in seconds. */
   maxLifetime?: number;
-  /** With `sessions.max`: the time of the login, raised above that of every earlier use, whatever the clocks said. */
+  /** Orders sessions for `sessions.max`. It is the login's time, or just above the highest rank so far if that is later. */
   rank?: number;
   /** What derived the live token from its parent. Kept with a `reuseGrace`, and while `unsent`. */
   salt?: string;

@@ -29,7 +29,7 @@ export class StepUp {
   async issueFresh(token: RequestToken): Promise<AccessPart> {
     const now = this.settings.clock();
     const before = await this.sessionOf(token);
-    // While a refresh is under way, this write could undo its last step. That refresh has prolonged the record anyway.
+    // `unsent` means that a refresh is under way. Writing the record as we read it could undo that refresh's last write.
     if (before.data.unsent !== before.digest) await this.records.prolongRevocation(before, now);
 
     const session = await this.sessionOf(token);

@@ -37,7 +37,7 @@ export class Cutoffs {
     return toStamp(await this.findCutoff(owners, now));
   }
 
-  /** As `forLogin`. But where there is no cutoff yet, any will cover the stamp, however wrong either clock is. */
+  /** The lowest stamp if the owners have no cutoff yet, so that no clock matters. Otherwise as `forLogin`. */
   async forCredential(owners: readonly string[], now: string): Promise<string> {
     return (await this.cover(owners, FIRST_STAMP)) ? this.forLogin(owners, now) : FIRST_STAMP;
   }

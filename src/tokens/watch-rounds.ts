@@ -2,7 +2,7 @@ import type { Settings } from '../config/settings';
 import { describeError } from '../errors';
 import type { TokenInBlocklistLoader } from '../loaders/loaders';
 import type { LoaderRegistry } from '../loaders/registry';
-import type { StoreGateway } from '../stores/gateway';
+import { type StoreGateway, storeUnavailable } from '../stores/gateway';
 import { answerAt } from '../stores/revocation-batcher';
 import { clearInterval, nextTurn, pause, setInterval } from '../timers';
 import { isListed } from './admission';
@@ -14,7 +14,7 @@ const MAX_WAIT_MS = 20;
 
 /** Checks a set of watches at a steady pace. */
 export class WatchRounds {
-  readonly watches = new Set<Watch>();
+  private readonly watches = new Set<Watch>();
   private readonly timer: NodeJS.Timeout;
 
   constructor(
@@ -38,7 +38,12 @@ export class WatchRounds {
     return this.watches.size;
   }
 
+  abortAsClosed(): void {
+    for (const watch of this.watches) watch.abort(storeUnavailable(new Error('The JwtAuth was closed')));
+  }
+
   private async round(): Promise<void> {
+    if (this.gateway.isClosed) return this.abortAsClosed();
     const now = this.settings.clock();
     const { blocklist } = this.registry.loaders;
     const all = [...this.watches];

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import * as is from '../config/checks';
 import type { Settings } from '../config/settings';
 import type { LoaderRegistry } from '../loaders/registry';
-import { type StoreGateway, storeUnavailable } from '../stores/gateway';
+import type { StoreGateway } from '../stores/gateway';
 import type { Duration, Token } from '../types';
 import { RequestToken } from './token';
 import { Watch } from './watch';
@@ -60,9 +60,7 @@ export class Watcher {
 
   /** Nothing would notice a logout any more, so the connections must end. */
   close(): void {
-    for (const rounds of this.roundsByPace.values()) {
-      for (const watch of rounds.watches) watch.abort(storeUnavailable(new Error('The JwtAuth was closed')));
-    }
+    for (const rounds of this.roundsByPace.values()) rounds.abortAsClosed();
   }
 
   private roundsEvery(ms: number): WatchRounds {

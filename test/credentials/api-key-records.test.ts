@@ -173,6 +173,34 @@ describe('API keys’ records', () => {
     }
   });
 
+  it('belong to their audience, as a JWT does', async () => {
+    const store = STORES.memory();
+    const apps = await Promise.all(
+      [undefined, 'shop', 'admin', ['admin', 'shop', '']].map((audience) => startApp({ store, audience })),
+    );
+    const statusesOf = ({ key: token }) =>
+      times(4, async (index) => (await apps[index].get('/keyed', { token })).status);
+    expect(await statusesOf(await create(apps[0].auth))).to.eql([200, 422, 422, 200]);
+    expect(await statusesOf(await create(apps[1].auth))).to.eql([422, 200, 422, 200]);
+    expect(await codeOf(apps[2].auth.oneTime.peek('p', await apps[1].auth.oneTime.issue('p', 'ada')))).to.equal(
+      'INVALID_TOKEN',
+    );
+  });
+
+  it('are refused as revoked or expired, though the loader fails for their deleted owner', async () => {
+    let isDeleted = false;
+    const loaders = { AdditionalClaimsLoader: { claimsFor: () => (isDeleted ? down() : {}) } };
+    const { auth, clock, admits, refuses } = await startApp({ loaders });
+    const [revoked, expired, live] = [await create(auth), await create(auth, { expiresIn: 1 }), await create(auth)];
+    await admits('/keyed', { token: revoked.key });
+    await auth.apiKeys.revoke('ada', revoked.id);
+    clock.advance(1000);
+    isDeleted = true;
+    await refuses('401 TOKEN_REVOKED', '/keyed', { token: revoked.key });
+    await refuses('401 TOKEN_EXPIRED', '/keyed', { token: expired.key });
+    await refuses('500 INTERNAL_ERROR', '/keyed', { token: live.key });
+  });
+
   it('name what is wrong with an argument', async () => {
     const { auth } = createAuth();
     for (const [message, options] of [

@@ -41,7 +41,9 @@ for (const [name, open] of Object.entries(EVERY_STORE)) {
 
     it('keep the newest ten, within one millisecond too', async function () {
       const { auth } = createAuth({ store: await open(this) });
+      const other = await auth.oneTime.issue('verify', 'ada');
       const tokens = await times(13, () => auth.oneTime.issue('reset', 'ada'));
+      expect((await auth.oneTime.peek('verify', other)).identity).to.equal('ada');
       expect(await peeked(auth, tokens)).to.eql([...Array(3).fill('INVALID_TOKEN'), ...Array(10).fill('ok')]);
     });
 
@@ -128,7 +130,12 @@ describe('one-time tokens', () => {
     await behind.sessions.endAll('ada');
     expect(await peeked(ahead, [early[9]])).to.eql(['INVALID_TOKEN']);
     await ahead.sessions.endAll('ada');
-    expect(await peeked(ahead, [await issue(behind)])).to.eql(['ok']);
+    const late = [await issue(behind), await issue(ahead)];
+    expect(await peeked(ahead, late)).to.eql(['ok', 'ok']);
+    clock.advance(HOUR);
+    late.push(await issue(ahead));
+    await behind.sessions.endAll('ada');
+    expect(await peeked(ahead, late)).to.eql(Array(3).fill('INVALID_TOKEN'));
   });
 
   it('have one winner when a second token is redeemed while the first ends the others', async () => {
@@ -152,6 +159,17 @@ describe('one-time tokens', () => {
         gate.open();
         expect([await paused, overtaking].sort()).to.eql(['INVALID_TOKEN', 'ok']);
       }
+    }
+  });
+
+  it('end with an endAll that cannot list them, such as that of version 0.1', async () => {
+    const store = viewOf(STORES.memory());
+    const { auth } = createAuth({ store });
+    store.around = (method, call) => (method === 'listSessions' ? [] : call());
+    for (let round = 0; round < 2; round++) {
+      const token = await auth.oneTime.issue('reset', 'ada');
+      await auth.sessions.endAll('ada');
+      expect(await peeked(auth, [token])).to.eql(['INVALID_TOKEN']);
     }
   });
 

@@ -1,4 +1,5 @@
 import { Agent, request } from 'node:http';
+import { connect } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import koaMulter from '@koa/multer';
 import { expect } from 'chai';
@@ -8,6 +9,7 @@ import { JwtOptional, JwtRequired, Public } from 'routing-controllers-jwt';
 import { createAuth, serve, times } from '../support/app';
 import { afterTest } from '../support/cleanup';
 import { answering, appWith, createServer, either, webOf } from '../support/framework';
+import { eventually } from '../support/stores';
 
 const loaders = { UserLoader: { load: (identity) => ({ name: identity }) } };
 const callerIn = (auth) => [auth.currentUser()?.name ?? null, auth.currentToken()?.identity ?? null];
@@ -120,6 +122,22 @@ describe('requestContext', () => {
       );
       expect((await Promise.all(asked)).map(({ body }) => body[0])).to.eql(pair.map(([, name]) => name));
     }
+  });
+
+  it('gives each of two pipelined requests its own caller when its answer is finished', async () => {
+    const { auth } = createAuth({ requestContext: true, loaders });
+    const seen = [];
+    const logging = answering((state, target) => {
+      for (const event of ['finish', 'close'])
+        (target.res ?? target).on(event, () => seen.push([state.user.name, callerIn(auth)[0]]));
+    });
+    const { url } = await serve(appWith(webOf(auth).guard(), logging));
+    const socket = connect(Number(new URL(url).port), '127.0.0.1').resume();
+    afterTest(() => socket.destroy());
+    const tokens = await Promise.all(['ada', 'bob'].map((name) => auth.createAccessToken(name)));
+    socket.write(tokens.map((token) => `GET / HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${token}\r\n\r\n`).join(''));
+    await eventually(() => seen.length === 4);
+    expect(seen.filter(([name, caller]) => name !== caller)).to.eql([]);
   });
 
   it('holds behind a guard, through an upload', async () => {

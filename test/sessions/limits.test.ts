@@ -78,7 +78,7 @@ describe('sessions.max', () => {
 
   it('logs nobody out for a login that fails', async () => {
     const [store, state] = [viewOf(STORES.memory()), { fails: false, lists: 0 }];
-    const LoginResponseLoader = { respond: () => (state.fails ? down() : { body: {} }) };
+    const LoginResponseLoader = { respond: () => (state.fails ? down() : { status: state.status, body: {} }) };
     const loaders = { Authenticator, LoginResponseLoader };
     const { auth, post } = await startApp({ store, routes: '/auth', cookies: true, sessions: { max: 1 }, loaders });
     const { sessionId } = await auth.sessions.start('ada');
@@ -91,11 +91,22 @@ describe('sessions.max', () => {
     state.fails = true;
     expect((await post('/auth/login', { json })).status).to.equal(500);
     expect(await idsOf(auth)).to.eql([sessionId]);
-    state.fails = false;
+    Object.assign(state, { fails: false, status: 403 });
+    expect([(await post('/auth/login', { json })).status, await idsOf(auth)]).to.eql([403, [sessionId]]);
+    state.status = 200;
     expect((await post('/auth/login', { json })).status).to.equal(200);
     expect(await idsOf(auth))
       .to.have.length(1)
       .and.not.include(sessionId);
+  });
+
+  it('keeps the login once it has begun to end others, even if the store’s answer is lost', async () => {
+    const store = viewOf(STORES.memory());
+    const { auth, logs } = createAuth({ store, sessions: { max: 1 } });
+    await auth.sessions.start('ada');
+    store.around = (method, call) => (method === 'endSession' ? (call(), down()) : call());
+    const { sessionId } = await auth.sessions.start('ada');
+    expect([await idsOf(auth), logs.join().includes('sessions.max')]).to.eql([[sessionId], true]);
   });
 
   it('must be a whole number above 0', () => {

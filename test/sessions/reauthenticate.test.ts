@@ -1,6 +1,7 @@
 import Router from '@koa/router';
 import { expect } from 'chai';
 import { Body, JsonController, Post } from 'routing-controllers';
+import { AuthError } from 'routing-controllers-jwt';
 import { addAuthToSpec } from 'routing-controllers-jwt/openapi';
 import {
   Authenticator,
@@ -18,7 +19,7 @@ import {
 import { credentials, loggedIn } from '../support/client';
 import { EVERY_STORE } from '../support/every-store';
 import { createGate, down, viewOf } from '../support/faults';
-import { answering, appWith, createServer, either, express, webOf } from '../support/framework';
+import { answering, appWith, createServer, either, express, itOnKoa, webOf } from '../support/framework';
 import { cookieHeader } from '../support/http';
 import { claimsOf } from '../support/jwt';
 import { fakeProvider } from '../support/provider';
@@ -160,19 +161,37 @@ describe('reauthenticate', () => {
     expect(addAuthToSpec(spec, auth).paths[PATH].post.operationId).to.equal('own');
   });
 
-  it('yields to a router that is added later, but not to its catch-all', async () => {
-    for (const [path, status] of [
-      ['/reauthenticate', 200],
-      ['/:other', 401],
-    ]) {
-      const { auth } = createAuth({ routes: '/auth', loaders: { Authenticator } });
-      const [app, own] = [createServer(auth, { controllers: [controllerWith({})] }), answering(() => ({ own: true }))];
+  /** The outcome of a request with no token, once `extend` has added to the built app. */
+  async function outcomeAfter(extend) {
+    const { auth } = createAuth({ routes: '/auth', loaders: { Authenticator } });
+    const app = createServer(auth, { controllers: [controllerWith({})] });
+    extend(app, auth);
+    return outcomeOf(await (await serve(app)).post(PATH, { json: credentials }));
+  }
+
+  it('yields to a router that is added later, but not to a catch-all for 404', async () => {
+    const notFound = either(
+      (ctx) => Object.assign(ctx, { status: 404, body: {} }),
+      (_req, res) => res.status(404).json({}),
+    );
+    const routerWith = (path) =>
       either(
-        () => app.use(new Router({ prefix: '/auth' }).post(path, own).routes()),
-        () => app.use('/auth', express.Router().post(path, own)),
-      )();
-      expect((await (await serve(app)).post(PATH, { json: credentials })).status).to.equal(status);
-    }
+        (app) => app.use(new Router({ prefix: '/auth' }).post(path, notFound).routes()),
+        (app) => app.use('/auth', express.Router().post(path, notFound)),
+      );
+    expect(await outcomeAfter(routerWith('/reauthenticate'))).to.equal('404');
+    expect(await outcomeAfter(routerWith('/:other'))).to.equal('401 UNAUTHORIZED');
+  });
+
+  itOnKoa('yields to any later middleware that answers the path', async () => {
+    expect(await outcomeAfter((app) => app.use(answering(() => ({}))))).to.equal('200');
+    expect(await outcomeAfter((app) => app.use((ctx) => ctx.throw(400)))).to.equal('400');
+    expect(await outcomeAfter((app) => app.use((ctx) => ctx.throw(404)))).to.equal('401 UNAUTHORIZED');
+  });
+
+  it('is served by an app that is built twice', async () => {
+    const again = (app, auth) => createServer(auth, { controllers: [controllerWith({})], routePrefix: '/v2' }, app);
+    expect(await outcomeAfter(again)).to.equal('401 UNAUTHORIZED');
   });
 });
 
@@ -196,6 +215,19 @@ describe('the client’s reauthenticate', () => {
     expect([await statuses(1), count(PATH), state.signOuts]).to.eql([[200], 1, 0]);
     await auth.sessions.endAll('ada');
     expect([await codeOf(api.reauthenticate(credentials)), state.signOuts]).to.eql(['TOKEN_REVOKED', 1]);
+  });
+
+  it('does not take the Authenticator’s refusal for the end of the session', async () => {
+    const authenticate = (body) => (body.code ? Promise.reject(new AuthError(body.code)) : { identity: 'ada' });
+    const { api, state, count } = await loggedIn({ loaders: { Authenticator: { authenticate } } });
+    for (const code of ['USER_NOT_FOUND', 'TOKEN_REVOKED', 'INVALID_TOKEN']) {
+      expect(await codeOf(api.reauthenticate({ code }))).to.equal('INVALID_CREDENTIALS');
+    }
+    expect([await codeOf(api.reauthenticate({ code: 'FORBIDDEN' })), state.signOuts, count(PATH)]).to.eql([
+      'FORBIDDEN',
+      0,
+      4,
+    ]);
   });
 
   /** Starts a reauthentication whose answer is held back until `finish`. */

@@ -182,6 +182,8 @@ describe('watch', () => {
     for (const wrong of [0, NaN, '1']) expect(() => auth.watch(token, { interval: wrong })).to.throw('"interval"');
     expect(() => auth.watch(token, { signal: new AbortController() })).to.throw('"signal"');
     await Promise.all([once(signal, 'abort'), auth.close()]);
-    expect(signal.reason.code).to.equal('AUTH_UNAVAILABLE');
+    expect([signal.reason.code, await reasonOf(auth.watch(token, { interval }))]).to.eql(
+      Array(2).fill('AUTH_UNAVAILABLE'),
+    );
   });
 });
