@@ -46,6 +46,8 @@ export class ReauthenticateHandler {
     // Before the credentials, so that a one-time code among them is not spent in vain.
     await this.stepUp.sessionOf(token);
     await this.credentials.run(ctx, token.identity).catch(blameCredentials);
+    // The token may have been revoked while the credentials were checked.
+    await this.admission.admit(token, OPEN, ctx);
     const fresh = await this.stepUp.issueFresh(token);
 
     const setCookies = this.settings.cookies.access ? this.cookies.prepare(ctx, fresh) : undefined;

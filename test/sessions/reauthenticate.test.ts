@@ -116,11 +116,14 @@ describe('reauthenticate', () => {
   it('refuses a session that ends while the password is checked, and survives an outage', async () => {
     const [store, state] = [viewOf(STORES.memory()), { meanwhile: () => {} }];
     const loaders = { Authenticator: { authenticate: async () => (await state.meanwhile(), { identity: 'ada' }) } };
-    const { auth, confirm } = await stale({ store, loaders });
+    const { auth, pair, confirm } = await stale({ store, loaders });
     store.around = (method, call) => (method === 'replaceSession' ? down() : call());
     expect(outcomeOf(await confirm())).to.equal('503 AUTH_UNAVAILABLE');
     store.heal();
-    expect((await confirm()).status).to.equal(200);
+    const { access_token } = (await confirm()).body;
+    state.meanwhile = () => auth.revoke(access_token);
+    expect(outcomeOf(await confirm(credentials, access_token))).to.equal('401 TOKEN_REVOKED');
+    expect((await auth.verify(pair.accessToken)).identity).to.equal('ada');
     state.meanwhile = () => auth.sessions.endAll('ada');
     expect([outcomeOf(await confirm()), await auth.sessions.list('ada')]).to.eql(['401 TOKEN_REVOKED', []]);
   });
