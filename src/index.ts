@@ -44,7 +44,7 @@ export {
 export { type AppErrorCodes, AuthError, type AuthErrorCode } from './errors';
 export { MemoryStore } from './stores/memory';
 
-export type { ApiKeyInfo, ApiKeyOptions } from './credentials/api-keys';
+export type { ApiKeyInfo } from './credentials/api-keys';
 export type { AuthEvents } from './events';
 export type { GuardOptions, RouteDescription } from './http/rule';
 export type { KeyMaterial, ProviderOptions } from './config/options';

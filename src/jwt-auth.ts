@@ -142,8 +142,11 @@ export class JwtAuth {
     if (!raw.startsWith(API_KEY_PREFIX)) {
       return revocations.revoke(token ? RequestToken.sourceOf(token) : await verifier.verify(raw));
     }
-    const record = await apiKeyVerifier.find(raw);
-    if (record) await apiKeyManager.end(record);
+    try {
+      await apiKeyManager.end(await apiKeyVerifier.require(raw));
+    } catch (error) {
+      if (!(error instanceof AuthError && error.code === 'TOKEN_REVOKED')) throw error;
+    }
   }
 
   /**

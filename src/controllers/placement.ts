@@ -47,7 +47,7 @@ function assertParentheses(kind: string, [first, method]: unknown[]): void {
   const isPrototype = typeof first === 'object' && first?.constructor?.prototype === first;
   const isClass =
     typeof first === 'function' &&
-    (kind !== 'Allow' || method !== undefined || /^class\b/.test(Function.prototype.toString.call(first)));
+    (kind !== 'Allow' || typeof method === 'string' || /^class\b/.test(Function.prototype.toString.call(first)));
   if (!isPrototype && !isClass) return;
   const type = isClass ? (first as Class) : (first as object).constructor;
   const member = typeof method === 'string' ? method : undefined;

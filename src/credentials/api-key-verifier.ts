@@ -49,17 +49,25 @@ export class ApiKeyVerifier {
     return isRecent ? cached : this.read(raw);
   }
 
-  /** Nothing, for a key that is malformed, unknown or revoked. */
-  async find(raw: string): Promise<KeyRecord | undefined> {
+  /** From the store. It throws unless the key has a record. */
+  async require(raw: string): Promise<KeyRecord> {
     const secret = parseSecret(API_KEY, raw.slice(API_KEY_PREFIX.length));
-    return secret && this.records.find(secret);
+    if (!secret) throw invalidToken('Malformed API key');
+    const record = await this.records.find(secret);
+    if (record) return record;
+    this.cache?.delete(raw);
+    // So that a revoked key gets the same code from a process that has it cached and from one that has not.
+    const { owner, id } = secret;
+    const isRevoked = await this.batcher.isAnyRevoked([{ owner, tokenId: id, sessionId: id, stamp: LATEST_STAMP }]);
+    if (isRevoked) throw new AuthError('TOKEN_REVOKED', undefined, { apiKeyId: id });
+    throw invalidToken('The API key is unknown, has expired, or is for another issuer or audience');
   }
 
   /** Writes `lastUsedAt` if that is due. The request does not wait for it. */
   noteUse({ record }: VerifiedKey): void {
     const { clock, logger } = this.settings;
     const now = clock();
-    if (now - (record.facts.lastUsedAt ?? -Infinity) < NOTE_USE_MS) return;
+    if (Math.abs(now - (record.facts.lastUsedAt ?? -Infinity)) < NOTE_USE_MS) return;
     if (Math.abs(now - (this.notedAt.get(record.id) ?? -Infinity)) < NOTE_USE_MS) return;
     this.notedAt.set(record.id, now);
     this.records.replace({ ...record, facts: { ...record.facts, lastUsedAt: now } }).catch(() => {
@@ -69,11 +77,7 @@ export class ApiKeyVerifier {
 
   private async read(raw: string): Promise<VerifiedKey> {
     const readAt = this.settings.clock();
-    const record = await this.find(raw);
-    if (!record) {
-      this.cache?.delete(raw);
-      throw await this.whyUnknown(raw);
-    }
+    const record = await this.require(raw);
     // A copy, because a substring keeps the whole header alive.
     const text = Buffer.from(raw, 'latin1').toString('latin1');
     const key: VerifiedKey = {
@@ -103,15 +107,5 @@ export class ApiKeyVerifier {
       if (await this.batcher.isAnyRevoked(key.revocations)) throw new AuthError('TOKEN_REVOKED', undefined, { token });
       throw error;
     }
-  }
-
-  /** So that a revoked key gets the same code from a process that has it cached and from one that has not. */
-  private async whyUnknown(raw: string): Promise<AuthError> {
-    const secret = parseSecret(API_KEY, raw.slice(API_KEY_PREFIX.length));
-    if (!secret) return invalidToken('Malformed API key');
-    const { owner, id } = secret;
-    const isRevoked = await this.batcher.isAnyRevoked([{ owner, tokenId: id, sessionId: id, stamp: LATEST_STAMP }]);
-    if (isRevoked) return new AuthError('TOKEN_REVOKED', undefined, { apiKeyId: id });
-    return invalidToken('The API key is unknown, has expired, or is for another issuer or audience');
   }
 }

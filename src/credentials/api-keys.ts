@@ -159,7 +159,7 @@ export class ApiKeyManager implements ApiKeys {
       if ((await this.countLive(earlier, owners)) >= MAX_KEYS) {
         throw new AuthError('INVALID_REQUEST', `An account can have at most ${MAX_KEYS} API keys; revoke one first`);
       }
-      const stamp = await this.cutoffs.forCredential(owners, this.stamps.next(now));
+      const stamp = await this.cutoffs.forApiKey(owners);
       const made = await this.records.create(API_KEY, { ...facts, stamp }, keeping, earlier);
       try {
         if ((await this.countLive(await this.records.list(owners), owners)) <= MAX_KEYS) return made;

@@ -9,7 +9,7 @@ import type { Stamps } from '../tokens/stamps';
 import { digestOf, ownersOf } from '../tokens/store-keys';
 import type { Duration, Identity } from '../types';
 import { type Credential, CredentialRecords } from './records';
-import { type Kind, parseSecret } from './secret';
+import { createSecret, type Kind, parseSecret } from './secret';
 
 export interface OneTimeOptions {
   /** Default `'15m'`. */
@@ -70,11 +70,13 @@ export class OneTimeTokens implements OneTime {
     const [kind, identity] = [kindOf(purpose), requireIdentity(who)];
     const { expiresIn, data } = issueOptions(options, '');
     const owners = this.records.ownersOf(kind, identity);
-    return this.turns.take(owners[0]!, async () => {
+    return this.turns.take(digestOf(identity, purpose), async (waiting) => {
+      // Ten newer ones would end it at once. Not storing it keeps a flood from building a queue.
+      if (waiting >= MAX_LIVE) return createSecret(kind, owners[0]!).text;
       const createdAt = this.settings.clock();
       const expiresAt = Math.ceil(createdAt + expiresIn * 1000);
       const [stamp, earlier] = await Promise.all([
-        this.cutoffs.forCredential(ownersOf(this.settings.issuer, identity), this.stamps.next(createdAt)),
+        this.cutoffs.forOneTimeToken(ownersOf(this.settings.issuer, identity), this.stamps.next(createdAt)),
         this.records.list(owners),
       ]);
       const keeping = { keepUntil: expiresAt + CLOCK_TOLERANCE_MS, revokeUntil: createdAt };
@@ -101,7 +103,7 @@ export class OneTimeTokens implements OneTime {
       own.facts.purpose,
     );
     const all = listed.some(({ id }) => id === own.id) ? listed : [...listed, own];
-    const last = all.reduce((latest, each) => (each.facts.expiresAt >= latest.facts.expiresAt ? each : latest));
+    const last = all.sort((a, b) => a.facts.expiresAt - b.facts.expiresAt || (a.id < b.id ? -1 : 1)).at(-1)!;
 
     if (own.id !== last.id && !(await this.records.end(own))) throw notLive();
     await Promise.all(all.filter(({ id }) => id !== own.id && id !== last.id).map((each) => this.records.end(each)));

@@ -2,15 +2,20 @@ import { isOutage } from '../errors';
 
 /** Runs one job at a time for each key, so that a burst for one user does not read the same list a thousand times. */
 export class Turns {
-  private readonly last = new Map<string, Promise<unknown>>();
+  private readonly queues = new Map<string, { last?: Promise<unknown>; length: number }>();
 
-  take<T>(key: string, job: () => Promise<T>): Promise<T> {
+  /** The job is told how many others wait behind it. */
+  take<T>(key: string, job: (waiting: number) => Promise<T>): Promise<T> {
+    const queue = this.queues.get(key) ?? { length: 0 };
+    this.queues.set(key, queue);
+    queue.length++;
+    const run = (): Promise<T> => job(queue.length - 1);
     // In an outage the waiting jobs fail too, so that none waits out a second time limit.
-    const afterFailure = (error: unknown): Promise<T> => (isOutage(error) ? Promise.reject(error) : job());
-    const turn = (this.last.get(key)?.then(job, afterFailure) ?? job()).finally(() => {
-      if (this.last.get(key) === turn) this.last.delete(key);
+    const afterFailure = (error: unknown): Promise<T> => (isOutage(error) ? Promise.reject(error) : run());
+    const turn = (queue.last?.then(run, afterFailure) ?? run()).finally(() => {
+      if (--queue.length === 0) this.queues.delete(key);
     });
-    this.last.set(key, turn);
+    queue.last = turn;
     return turn;
   }
 }

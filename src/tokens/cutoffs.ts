@@ -38,8 +38,13 @@ export class Cutoffs {
   }
 
   /** The lowest stamp if the owners have no cutoff yet, so that no clock matters. Otherwise as `forLogin`. */
-  async forCredential(owners: readonly string[], now: string): Promise<string> {
+  async forOneTimeToken(owners: readonly string[], now: string): Promise<string> {
     return (await this.cover(owners, FIRST_STAMP)) ? this.forLogin(owners, now) : FIRST_STAMP;
+  }
+
+  /** The lowest stamp that is not covered, so that any later cutoff covers it. Keys are made rarely enough to search. */
+  async forApiKey(owners: readonly string[]): Promise<string> {
+    return (await this.cover(owners, FIRST_STAMP)) ? toStamp(await this.findCutoff(owners, FIRST_STAMP)) : FIRST_STAMP;
   }
 
   /** A new cutoff, which also covers the tokens that `forLogin` dated forward. */

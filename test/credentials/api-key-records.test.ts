@@ -173,6 +173,40 @@ describe('API keys’ records', () => {
     }
   });
 
+  it('end with a revokeAll that cannot list them, on a clock that is behind', async () => {
+    const [store, clock] = [STORES.memory(), testClock()];
+    const [before, after] = [
+      createAuth({ store, clock }),
+      await startApp({ store, issuer: ['a', ''], clock: () => clock() + HOUR }),
+    ];
+    for (let round = 0; round < 2; round++) {
+      const { key: token } = await create(after.auth);
+      await after.admits('/keyed', { token });
+      await before.auth.apiKeys.revokeAll('ada');
+      await after.refuses('401 TOKEN_REVOKED', '/keyed', { token });
+    }
+  });
+
+  it('are revoked by their text, which must be exact', async () => {
+    const { auth, admits, refuses } = await startApp();
+    const { key } = await create(auth);
+    for (const text of [`${key}\n`, `rcj_${'0'.repeat(100)}`])
+      expect(await codeOf(auth.revoke(text))).to.equal('INVALID_TOKEN');
+    await admits('/keyed', { token: key });
+    for (let round = 0; round < 2; round++) await auth.revoke(key);
+    await refuses('401 TOKEN_REVOKED', '/keyed', { token: key });
+  });
+
+  it('have lastUsedAt corrected after a use under a wrong clock', async () => {
+    const { auth, clock, admits } = await startApp();
+    const { key: token } = await create(auth);
+    for (const jump of [365 * DAY, -365 * DAY]) {
+      clock.advance(jump);
+      await admits('/keyed', { token });
+    }
+    expect(+(await auth.apiKeys.list('ada'))[0].lastUsedAt).to.equal(START);
+  });
+
   it('belong to their audience, as a JWT does', async () => {
     const store = STORES.memory();
     const apps = await Promise.all(

@@ -162,6 +162,40 @@ describe('one-time tokens', () => {
     }
   });
 
+  it('have a winner when two expire together, and one is ended just after its holder has read it', async () => {
+    for (const [first, second] of [
+      [0, 1],
+      [1, 0],
+    ]) {
+      const [store, listing, ending] = [STORES.memory(), createGate(), createGate()];
+      const views = [viewOf(store), viewOf(store)];
+      const [one, two] = views.map((view) => createAuth({ store: view }).auth);
+      const tokens = await times(2, () => one.oneTime.issue('reset', 'ada'));
+      let ends = 0;
+      views[0].around = (method, call) => (method === 'listSessions' ? listing.pass().then(call) : call());
+      views[1].around = (method, call) => (method === 'endSession' && ++ends === 2 ? ending.pass().then(call) : call());
+      const results = [
+        outcome(one.oneTime.redeem('reset', tokens[first])),
+        outcome(two.oneTime.redeem('reset', tokens[second])),
+      ];
+      await Promise.all([listing.reached, ending.reached]);
+      listing.open();
+      await results[0];
+      ending.open();
+      expect((await Promise.all(results)).sort()).to.eql(['INVALID_TOKEN', 'ok']);
+    }
+  });
+
+  it('do not queue up behind a flood for one identity', async () => {
+    const store = viewOf(STORES.memory());
+    const { auth } = createAuth({ store });
+    let writes = 0;
+    store.around = (method, call) => (method === 'createSession' && writes++, call());
+    const tokens = await times(1000, () => auth.oneTime.issue('reset', 'ada'));
+    expect([writes, new Set(tokens).size]).to.eql([11, 1000]);
+    expect(await peeked(auth, tokens)).to.eql([...Array(990).fill('INVALID_TOKEN'), ...Array(10).fill('ok')]);
+  });
+
   it('end with an endAll that cannot list them, such as that of version 0.1', async () => {
     const store = viewOf(STORES.memory());
     const { auth } = createAuth({ store });

@@ -34,7 +34,7 @@ describe('the files of the guide “A second factor”', () => {
     ]);
     expect((await app.get('/me', { token: ticket })).status).to.equal(422);
     const code = app.code();
-    expect(outcomeOf(await app.logIn({ ...ADA, code }))).to.equal('422 INVALID_TOKEN');
+    expect(outcomeOf(await app.logIn({ ...ADA, code }))).to.equal('401 MFA_REQUIRED');
     for (const wrong of [app.wrongCode(), 'éééééé']) {
       expect(outcomeOf(await app.logIn({ email, ticket, code: wrong }))).to.equal('401 INVALID_CREDENTIALS');
     }
