@@ -1,4 +1,3 @@
-import 'reflect-metadata';
 import type { AllowCheck } from '../http/rule';
 import type { TokenLocation } from '../types';
 
@@ -22,34 +21,38 @@ export interface Class {
   readonly name: string;
 }
 
-const MARKS = Symbol('rules');
-const PARAMETERS = Symbol('parameters');
-const DECORATED = Symbol('decorated');
+type Lists<Item> = WeakMap<Class, Map<string | undefined, Item[]>>;
+
+// Not in reflect-metadata: a second copy of it can hide what the first one stored, which would leave routes open.
+const MARKS: Lists<Mark> = new WeakMap();
+const PARAMETERS: Lists<ParameterMark> = new WeakMap();
+
+function setList<Item>(lists: Lists<Item>, type: Class, method: string | undefined, list: Item[]): void {
+  lists.set(type, (lists.get(type) ?? new Map<string | undefined, Item[]>()).set(method, list));
+}
 
 export function addMark(type: Class, method: string | undefined, mark: Mark): void {
   const marks = [mark, ...ownMarks(type, method)];
   assertCompatible(marks, type, method);
-  Reflect.defineMetadata(MARKS, marks, type, method as string);
-  Reflect.defineMetadata(DECORATED, true, type);
+  setList(MARKS, type, method, marks);
 }
 
 export function addParameterMark(type: Class, method: string, mark: ParameterMark): void {
-  Reflect.defineMetadata(PARAMETERS, [...ownParameterMarks(type, method), mark], type, method);
-  Reflect.defineMetadata(DECORATED, true, type);
+  setList(PARAMETERS, type, method, [...ownParameterMarks(type, method), mark]);
 }
 
 /** The marks written on this very class (with no `method`) or on its method, from top to bottom. */
 export function ownMarks(type: Class, method: string | undefined): Mark[] {
-  return (Reflect.getOwnMetadata(MARKS, type, method as string) as Mark[] | undefined) ?? [];
+  return MARKS.get(type)?.get(method) ?? [];
 }
 
 export function ownParameterMarks(type: Class, method: string): ParameterMark[] {
-  return (Reflect.getOwnMetadata(PARAMETERS, type, method) as ParameterMark[] | undefined) ?? [];
+  return PARAMETERS.get(type)?.get(method) ?? [];
 }
 
 /** Whether the class or a base class has any of our decorators, anywhere. */
 export function isDecorated(type: Class): boolean {
-  return Reflect.hasMetadata(DECORATED, type);
+  return lineageOf(type).some((each) => MARKS.has(each) || PARAMETERS.has(each));
 }
 
 /** The class and its base classes, the furthest first. */

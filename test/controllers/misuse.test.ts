@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import * as rc from 'routing-controllers';
 import * as lib from 'routing-controllers-jwt';
 import { action, controllerWith, createAuth, serve } from '../support/app';
+import { afterTest } from '../support/cleanup';
 import { createServer } from '../support/framework';
 
 const { CurrentUser, FreshJwtRequired, JwtOptional, JwtRequired, Public, Roles, Scopes, Allow } = lib;
@@ -99,5 +100,39 @@ describe('a server that does not enforce the decorators', () => {
 
   it('still serves undecorated controllers', async () => {
     await (await serve(rc.createKoaServer({ controllers: [controllerWith({ '/plain': [] })] }))).admits('/plain');
+  });
+});
+
+describe('a second copy of reflect-metadata', () => {
+  /** As when a dependency loads 0.2.1 after the app's 0.1, or 0.1.10 after any. */
+  function forgetMetadata() {
+    const readers = { getMetadata() {}, getOwnMetadata() {}, hasMetadata: () => false, hasOwnMetadata: () => false };
+    const original = Object.fromEntries(Object.keys(readers).map((name) => [name, Reflect[name]]));
+    afterTest(() => Object.assign(Reflect, original));
+    Object.assign(Reflect, readers);
+  }
+
+  it('leaves no route open when it hides what the first one stored', async () => {
+    @rc.JsonController()
+    @JwtRequired()
+    class ByClass {
+      @rc.Get('/class') get() {
+        return action();
+      }
+    }
+    @rc.JsonController()
+    class ByParameter {
+      @rc.Get('/parameter') get(@CurrentUser() _user) {
+        return action();
+      }
+    }
+    const controllers = [ByClass, ByParameter, controllerWith({ '/method': [JwtRequired()] })];
+    forgetMetadata();
+    const ours = await serve(createServer(createAuth().auth, { controllers }));
+    const stock = await serve(rc.createKoaServer({ controllers }));
+    for (const path of ['/class', '/parameter', '/method']) {
+      await ours.refuses('401 UNAUTHORIZED', path);
+      await stock.refuses('500', path);
+    }
   });
 });
