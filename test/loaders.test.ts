@@ -53,6 +53,7 @@ describe('loaders', () => {
       }
     }
     expect(() => Loader()(Untyped)).to.throw('@Inject(() => TheClass)');
+    expect(() => Loader()(Untyped)).to.throw(/compile with tsc.*tsx and esbuild ignore/);
     expect(() => createAuth({ loaders: { UserLoader: { lod() {} } } }).auth.guard()).to.throw(/UserLoader.*load/);
   });
 

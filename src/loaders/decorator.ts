@@ -67,7 +67,8 @@ function declareInjectedParameters(loader: LoaderClass): void {
   if (count > injected.length) {
     throw new TypeError(
       `@Loader() on ${loader.name}: the compiler emitted no types for its constructor. ` +
-        'Put @Inject(() => TheClass) on each parameter, or turn on emitDecoratorMetadata',
+        'Put @Inject(() => TheClass) on each parameter, or compile with tsc and emitDecoratorMetadata: ' +
+        'tsx and esbuild ignore that option',
     );
   }
   if (count > 0) Reflect.defineMetadata('design:paramtypes', new Array(count).fill(Object), loader);
