@@ -6,7 +6,7 @@ import { SqliteStore } from 'routing-controllers-jwt/sqlite';
 import { storeContract } from 'routing-controllers-jwt/testing';
 import { createAuth, rejection } from '../support/app';
 import { afterTest, tempDir } from '../support/cleanup';
-import { sqliteFile } from '../support/stores';
+import { needBetterSqlite, sqliteFile } from '../support/stores';
 
 const builtIn = process.getBuiltinModule('node:sqlite');
 
@@ -23,13 +23,14 @@ function install(packages) {
 const missing = (name) => Object.assign(new Error(`Cannot find module '${name}'`), { code: 'MODULE_NOT_FOUND' });
 
 // CI runs on a Node with node:sqlite, and on one without.
-function withoutSqlite3() {
+async function withoutSqlite3() {
+  if (!builtIn) await needBetterSqlite();
   install({ sqlite3: missing('sqlite3'), ...(builtIn && { 'better-sqlite3': missing('better-sqlite3') }) });
 }
 
 describe('SqliteStore with a path', () => {
   it(`passes the contract without sqlite3, on ${builtIn ? 'node:sqlite' : 'better-sqlite3'}`, async () => {
-    withoutSqlite3();
+    await withoutSqlite3();
     const file = sqliteFile();
     for (const { run } of storeContract(() => new SqliteStore(file))) await run();
   });
@@ -39,14 +40,14 @@ describe('SqliteStore with a path', () => {
     const { auth } = createAuth({ store: new SqliteStore(file) });
     const { refreshToken, sessionId } = await auth.sessions.start('ada');
     await auth.close();
-    withoutSqlite3();
+    await withoutSqlite3();
     const next = await createAuth({ store: new SqliteStore(file) }).auth.sessions.refresh(refreshToken);
     expect(next.sessionId).to.equal(sessionId);
   });
 
   it('prefers sqlite3, then better-sqlite3, has it wait for the disk, and closes it', async () => {
     const opened = [];
-    const Library = builtIn?.DatabaseSync ?? (await import('better-sqlite3')).default;
+    const Library = builtIn?.DatabaseSync ?? (await needBetterSqlite());
     function Watched(path) {
       opened.push(new Library(path));
       opened.at(-1).exec('PRAGMA synchronous = NORMAL');
@@ -66,7 +67,7 @@ describe('SqliteStore with a path', () => {
   });
 
   it('tries again to open a path, without sqlite3 too', async () => {
-    withoutSqlite3();
+    await withoutSqlite3();
     const file = join(tempDir(), 'later/auth.db');
     const { auth } = createAuth({ store: new SqliteStore(file) });
     expect((await rejection(auth.sessions.start('ada'))).cause.message).to.include(file);

@@ -6,7 +6,7 @@ import { storeContract } from 'routing-controllers-jwt/testing';
 import { codeOf, createAuth, outcomeOf, rejection, startApp, times } from '../support/app';
 import { afterTest, tempDir } from '../support/cleanup';
 import { exercise, expectNoSecretIn } from '../support/stored-bytes';
-import { sqliteFile, syncSqlite } from '../support/stores';
+import { needBetterSqlite, sqliteFile, syncSqlite } from '../support/stores';
 import { Database } from 'sqlite3';
 
 /** Through sqlite3, like the store: two copies of SQLite in one process do not see each other's locks. */
@@ -98,7 +98,7 @@ describe('SqliteStore', () => {
     const builtIn = process.getBuiltinModule('node:sqlite');
     const handle = builtIn
       ? new builtIn.DatabaseSync(sqliteFile(), { readBigInts: true, returnArrays: true })
-      : new (await import('better-sqlite3')).default(sqliteFile()).defaultSafeIntegers();
+      : new (await needBetterSqlite())(sqliteFile()).defaultSafeIntegers();
     afterTest(() => handle.close());
     for (const { run } of storeContract(() => new SqliteStore(handle))) await run();
   });

@@ -38,7 +38,12 @@ export function needProgram(test, ...names) {
     const path = spawnSync('sh', ['-c', 'command -v "$0"', name], { encoding: 'utf8' }).stdout?.trim();
     if (path) return path;
   }
-  if (process.env.CI === 'true') throw new Error(`${names.at(-1)} is not installed, and CI may not skip its tests`);
-  console.log(`      (skipped: ${names.at(-1)} is not installed)`);
+  return skipWithout(test, names.at(-1));
+}
+
+/** Skips the test for want of this program or package, or under CI fails it. */
+export function skipWithout(test, name) {
+  if (process.env.CI === 'true') throw new Error(`${name} is not installed, and CI may not skip its tests`);
+  console.log(`      (skipped: ${name} is not installed)`);
   return test.skip();
 }

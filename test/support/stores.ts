@@ -10,7 +10,7 @@ import { SqliteStore } from 'routing-controllers-jwt/sqlite';
 import { afterTest, tempDir } from './cleanup';
 import { freePort } from './http';
 import { postgresUrl } from './postgres';
-import { needProgram, startProcess } from './processes';
+import { needProgram, skipWithout, startProcess } from './processes';
 
 export async function startRedis(test, { args = [], port = 0, dir = tempDir() } = {}) {
   const program = needProgram(test, 'redis-server');
@@ -26,12 +26,28 @@ export function redisClient(...args) {
   return client;
 }
 
+// Kept here, so that a helper can skip the test that calls it, however deep.
+let currentTest;
+beforeEach(function () {
+  currentTest = this.currentTest;
+});
+
+/** Only CI installs better-sqlite3, which is slow to compile. One that is installed but broken fails the test. */
+export async function needBetterSqlite() {
+  try {
+    require.resolve('better-sqlite3');
+  } catch {
+    skipWithout(currentTest, 'better-sqlite3');
+  }
+  return (await import('better-sqlite3')).default;
+}
+
 /** node:sqlite where Node has it, else better-sqlite3. CI runs on both kinds of Node. */
 export async function syncSqlite(file, { readOnly = false } = {}) {
   const builtIn = process.getBuiltinModule('node:sqlite');
   const handle = builtIn
     ? new builtIn.DatabaseSync(file, { readOnly })
-    : new (await import('better-sqlite3')).default(file, { readonly: readOnly });
+    : new (await needBetterSqlite())(file, { readonly: readOnly });
   afterTest(() => handle.close());
   return handle;
 }
