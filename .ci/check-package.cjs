@@ -6,6 +6,7 @@ const fs = require('node:fs');
 const { createServer } = require('node:net');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
+const { FLOOR, TYPES_FLOOR } = require('./floor.cjs');
 
 const root = path.join(__dirname, '..');
 const readme = fs.readFileSync(path.join(root, 'README.md'), 'utf8');
@@ -13,9 +14,13 @@ const expressGuide = fs.readFileSync(path.join(root, 'docs/express.md'), 'utf8')
 const block = (language, page = readme) => new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'ms').exec(page)[1];
 const run = (cwd, command) => execSync(command, { cwd, stdio: ['ignore', 'inherit', 'inherit'] });
 
-function install(folder, source) {
+// The README's own way to start the app.
+const START = /^```sh\n([^`]*JWT_SECRET=[^`]*)^```/m.exec(readme)[1];
+
+function install(folder, source, dependencies = {}) {
   fs.mkdirSync(folder);
-  fs.writeFileSync(path.join(folder, 'package.json'), '{}');
+  fs.writeFileSync(path.join(folder, 'package.json'), JSON.stringify({ dependencies }));
+  if (Object.keys(dependencies).length > 0) run(folder, 'npm install');
   fs.writeFileSync(path.join(folder, 'app.ts'), block('ts'));
   fs.writeFileSync(path.join(folder, 'tsconfig.json'), block('json'));
   for (const command of readme.match(/^npm install .*/gm))
@@ -30,26 +35,52 @@ async function freePort() {
   return port;
 }
 
-/** Runs Node with these arguments, and gives `use` its first output and its URL. */
-async function withApp(cwd, args, use) {
+/** Runs a shell script that starts an app, and gives `use` its first output and its URL. */
+async function withApp(cwd, script, use) {
   const env = { ...process.env, JWT_SECRET: 'x'.repeat(32), PORT: await freePort() };
-  const app = spawn(process.execPath, args, { cwd, env, stdio: ['ignore', 'pipe', 'inherit'], timeout: 60_000 });
+  // In a process group, so that the app ends with its shell.
+  const app = spawn('sh', ['-ec', script], { cwd, env, stdio: ['ignore', 'pipe', 'inherit'], detached: true });
+  const stop = () => app.exitCode === null && app.signalCode === null && process.kill(-app.pid);
+  const timer = setTimeout(stop, 60_000);
   try {
     const [output] = await Promise.race([once(app.stdout, 'data'), once(app, 'exit')]);
     await use(output, `http://127.0.0.1:${env.PORT}`);
   } finally {
-    app.kill();
+    clearTimeout(timer);
+    stop();
   }
 }
 
-function tryQuickStart(cwd, ...args) {
-  return withApp(cwd, args, async (output) => {
+function tryQuickStart(cwd, script) {
+  return withApp(cwd, script, async (output) => {
+    assert.match(String(output), /^curl /);
     const [, url, authorization] = /curl (\S+)\/hello -H "Authorization: (.+)"/.exec(output);
     const headers = { authorization };
     assert.deepEqual(await (await fetch(`${url}/hello`, { headers })).json(), { hello: 'ada' });
     assert.equal((await fetch(`${url}/hello`)).status, 401);
     assert.equal((await fetch(`${url}/reports`, { headers })).status, 403);
   });
+}
+
+/** routing-controllers validates a body by its parameter's type, which not every compiler emits. */
+async function tryValidation(folder) {
+  const signUp = `
+    import { IsEmail } from 'class-validator';
+    import { Body, Post } from 'routing-controllers';
+    class Account { @IsEmail() email!: string; }
+    @JsonController()
+    class SignUp { @Post('/accounts') create(@Body() account: Account) { return account; } }
+    const auth =`;
+  const file = path.join(folder, 'app.ts');
+  fs.writeFileSync(file, block('ts').replace('const auth =', signUp).replace('[HelloController]', '[SignUp]'));
+  await withApp(folder, START, async (_output, url) => {
+    const headers = { 'content-type': 'application/json' };
+    const statusFor = async (email) =>
+      (await fetch(`${url}/accounts`, { method: 'POST', headers, body: JSON.stringify({ email }) })).status;
+    assert.deepEqual([await statusFor('ada@example.com'), await statusFor('ada')], [200, 400]);
+  });
+  fs.writeFileSync(file, block('ts'));
+  console.log('The quick start validates bodies');
 }
 
 async function tryCookieSession(_output, url) {
@@ -99,8 +130,7 @@ async function checkEntries(folder) {
 }
 
 /** The README's controller with the one change that Express needs, and the Express guide's file with cookies. */
-async function tryOnExpress(folder, version) {
-  run(folder, `npm install express@${version} @types/express@${version}`);
+async function tryOnExpress(folder, version, tsc = 'npx tsc --skipLibCheck false') {
   const code = block('ts').replace('auth.createKoaServer', 'forExpress(auth).createExpressServer');
   fs.writeFileSync(
     path.join(folder, 'app.ts'),
@@ -110,10 +140,23 @@ async function tryOnExpress(folder, version) {
     path.join(folder, 'guide.ts'),
     block('ts', expressGuide).replace('routes:', 'cookies: true, routes:'),
   );
-  run(folder, 'npx tsc --skipLibCheck false');
-  await tryQuickStart(folder, 'app.js');
-  await withApp(folder, ['guide.js'], tryCookieSession);
+  run(folder, tsc);
+  await tryQuickStart(folder, 'node app.js');
+  await withApp(folder, 'node guide.js', tryCookieSession);
   console.log(`The quick start and the guide work on Express ${version}`);
+}
+
+/** An app that already has the oldest peers adds the library, and keeps them. */
+async function tryOnFloor(folder, tarball) {
+  const floor = { ...FLOOR, ...TYPES_FLOOR };
+  install(folder, tarball, floor);
+  for (const [name, version] of Object.entries(floor)) {
+    assert.equal(require(path.join(folder, 'node_modules', name, 'package.json')).version, version, name);
+  }
+  await tryQuickStart(folder, START);
+  await tryValidation(folder);
+  await tryOnExpress(folder, FLOOR.express, 'npx tsc');
+  console.log('The package installs and works beside the oldest peers');
 }
 
 async function main(scratch) {
@@ -123,18 +166,24 @@ async function main(scratch) {
 
   const packed = path.join(scratch, 'packed');
   install(packed, tarball);
+  await tryValidation(packed);
+  run(packed, 'npm install --save-dev tsx');
   for (const type of ['commonjs', 'module']) {
-    run(packed, `npm pkg set type=${type} && npx tsc`);
-    await tryQuickStart(packed, 'app.js');
-    await tryQuickStart(packed, '--import', 'tsx', 'app.ts');
+    run(packed, `npm pkg set type=${type}`);
+    await tryQuickStart(packed, START);
+    await tryQuickStart(packed, 'node --import tsx app.ts');
     console.log(`The quick start works as ${type}, by tsc and by tsx`);
   }
   await checkEntries(packed);
-  for (const version of [4, 5]) await tryOnExpress(packed, version);
+  for (const version of [4, 5]) {
+    run(packed, `npm install express@${version} @types/express@${version}`);
+    await tryOnExpress(packed, version);
+  }
+  await tryOnFloor(path.join(scratch, 'floor'), tarball);
 
   const fromGit = path.join(scratch, 'from-git');
   install(fromGit, `git+file://${root}`);
-  await tryQuickStart(fromGit, '--import', 'tsx', 'app.ts');
+  await tryQuickStart(fromGit, START);
   console.log('The last commit installs from a git URL');
 }
 
