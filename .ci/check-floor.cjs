@@ -1,5 +1,5 @@
 // Runs the HTTP tests on Koa and Express with the oldest peers, in a copy of the project. Build first.
-// Arguments such as koa@2.16.0 try another version.
+// Arguments such as koa@2.16.0 try another version. Express must stay at 4.
 const assert = require('node:assert/strict');
 const { execFile, execSync } = require('node:child_process');
 const fs = require('node:fs');

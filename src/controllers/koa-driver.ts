@@ -66,6 +66,19 @@ class AuthDriver extends KoaDriver {
     return super.handleError(error, action, request);
   }
 
+  /**
+   * routing-controllers 0.10 renders a template by adding a middleware to the app, which then shows that caller's page
+   * to every later request. This runs it for the one request instead.
+   */
+  override handleSuccess(result: unknown, action: ActionMetadata, request: Action): void {
+    if (!action.renderedTemplate) return super.handleSuccess(result, action, request);
+    const next = request.next as Koa.Next;
+    const use = (render: (ctx: unknown) => Promise<void>): void => {
+      request.next = () => render(request.context).then(next);
+    };
+    return super.handleSuccess.call(Object.create(this, { koa: { value: { use } } }), result, action, request);
+  }
+
   override registerMiddleware(metadata: MiddlewareMetadata): void {
     // A getter, which asks the container each time.
     const instance = () => metadata.instance as { use?: Koa.Middleware };
