@@ -113,7 +113,8 @@ export class Refusals {
     });
   }
 
-  report({ code, status, message, cause, token, apiKeyId = token?.apiKeyId }: AuthError, ctx?: Context): void {
+  report(error: AuthError, ctx?: Context): void {
+    const { code, status, message, cause, token, apiKeyId = token?.apiKeyId } = error;
     const who = { identity: token?.identity, issuer: token?.issuer, ...(apiKeyId && { apiKeyId }) };
     this.events.emit('failure', { code, status, message, cause, ...who, ...requestFacts(ctx) });
     if (code === 'AUTH_UNAVAILABLE' && elapsed() - this.outageLoggedAt > OUTAGE_LOG_INTERVAL_MS) {
