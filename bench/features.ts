@@ -1,20 +1,20 @@
 // What API keys, watches and the request context cost.
 import { startOurs } from './contenders';
-import { interleave } from './load';
+import { interleave, median } from './load';
 import { stopAll } from './processes';
 import { atLeast, atMost, table, targets } from './report';
 import { STORES } from './stores';
 
-const [KEYS, WATCHES, WATCH_SECONDS] = [1000, 10_000, 18];
+const [KEYS, WATCHES] = [1000, 10_000];
 
 async function onStore(store, rounds) {
   const { server, tokens } = await startOurs({ store });
   const [port, keys] = [await server('serveKeyed'), await server('createKeys', KEYS)];
   const loads = { jwt: { server, port, tokens: () => tokens }, key: { server, port, tokens: () => keys } };
   const keyShare = (await interleave(loads, rounds)).ratio('key', 'jwt');
-  const watches = await server('watchCost', WATCHES, WATCH_SECONDS);
+  const { percents, megabytes } = await server('watchCost', WATCHES, rounds);
   stopAll();
-  return { keyShare, ...watches };
+  return { keyShare, percent: median(percents), megabytes };
 }
 
 /** In two processes, since on Node 20 and 22 a context slows every promise of its process. */

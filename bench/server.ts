@@ -15,6 +15,9 @@ import { AUDIENCE, EXPRESS_PEERS, expressControl, hashTableControl } from './exp
 import { BOUNDS, control, endOfTurn, PEERS, SECRET } from './peers';
 import { filledStore } from './stores';
 
+/** Three rounds of checks. */
+const WATCH_WINDOW_MS = 2700;
+
 let auth, store;
 
 function routeUnder(guard) {
@@ -90,22 +93,26 @@ const commands = {
     ),
 
   /** The share of a core that watches take, and the heap that they leave once stopped. */
-  async watchCost(count, seconds) {
+  async watchCost(count, windows) {
     const pairs = await commands.startSessions(count);
     const tokens = await Promise.all(pairs.map(({ accessToken }) => auth.verify(accessToken)));
     const heapBefore = await heapMegabytes();
     const stops = tokens.map(() => new AbortController());
     const signals = tokens.map((token, index) => auth.watch(token, { signal: stops[index].signal }));
-    await pause(3000);
-    const start = process.cpuUsage();
-    await pause(seconds * 1000);
-    const { user, system } = process.cpuUsage(start);
+    const percents = [];
+    while (percents.length < windows) {
+      const start = process.cpuUsage();
+      await pause(WATCH_WINDOW_MS);
+      const { user, system } = process.cpuUsage(start);
+      percents.push((user + system) / WATCH_WINDOW_MS / 10);
+    }
     if (signals.splice(0).some(({ aborted }) => aborted)) throw new Error('A watch aborted');
     stops.splice(0).forEach((stop) => stop.abort());
     await pause(1000);
     return {
-      percent: (user + system) / seconds / 1e4,
+      percents,
       megabytes: (await heapMegabytes()) - heapBefore,
+      // Named here, so that collecting the tokens does not hide a leak.
       held: tokens.length + pairs.length,
     };
   },

@@ -4,6 +4,7 @@ import type { TokenInBlocklistLoader } from '../loaders/loaders';
 import type { LoaderRegistry } from '../loaders/registry';
 import { type StoreGateway, storeUnavailable } from '../stores/gateway';
 import { answerAt } from '../stores/revocation-batcher';
+import type { RevocationQuery } from '../stores/token-store';
 import { clearInterval, nextTurn, pause, setInterval } from '../timers';
 import { isListed } from './admission';
 import type { Watch } from './watch';
@@ -71,12 +72,12 @@ export class WatchRounds {
   }
 
   private async areRevoked(watches: readonly Watch[]): Promise<boolean[]> {
-    const queries = [];
+    const queries: RevocationQuery[] = [];
     for (const watch of watches) queries.push(...watch.queries);
-    const lists = this.gateway.isSharded ? queries.map((query) => [query]) : [queries];
-    const answers = (
-      await Promise.all(lists.map((list) => this.gateway.read((store) => store.areRevoked(list))))
-    ).flat();
+    const ask = (list: RevocationQuery[]): Promise<boolean[]> => this.gateway.read((store) => store.areRevoked(list));
+    const answers = this.gateway.isSharded
+      ? (await Promise.all(queries.map((query) => ask([query])))).flat()
+      : await ask(queries);
     let next = 0;
     return watches.map((watch) => watch.queries.reduce((any: boolean) => answerAt(answers, next++) || any, false));
   }

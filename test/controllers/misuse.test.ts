@@ -25,6 +25,14 @@ describe('misused decorators', () => {
   it('refuses arguments that would guard nothing', () => {
     expect(onMethod(Roles())).to.throw(/@Roles on Routes\.go: it needs at least one role/);
     expect(onMethod(Scopes())).to.throw(/Routes\.go: it needs at least one scope/);
+    expect(
+      onMethod(
+        Allow(
+          () => true,
+          () => true,
+        ),
+      ),
+    ).to.throw(/Routes\.go: it takes one check/);
     for (const decorator of [Roles(undefined), Roles(['a']), Allow(), JwtRequired({ fresh: true }), rc.Authorized(0)]) {
       expect(onMethod(decorator)).to.throw(/Routes\.go/);
     }
