@@ -10,7 +10,7 @@ const { FLOOR, TYPES_FLOOR } = require('./floor.cjs');
 
 const root = path.join(__dirname, '..');
 const readme = fs.readFileSync(path.join(root, 'README.md'), 'utf8');
-const expressGuide = fs.readFileSync(path.join(root, 'docs/express.md'), 'utf8');
+const expressGuide = fs.readFileSync(path.join(root, 'docs/guides/express.md'), 'utf8');
 const block = (language, page = readme) => new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'ms').exec(page)[1];
 const run = (cwd, command) => execSync(command, { cwd, stdio: ['ignore', 'inherit', 'inherit'] });
 
