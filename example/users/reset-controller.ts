@@ -50,7 +50,7 @@ export class ResetController {
     if (data !== fingerprintOf(await this.users.findPasswordHash(identity))) throw new BadRequestError(DEAD_LINK);
     await this.auth.oneTime.redeem(PURPOSE, token).catch(explainDeadLink);
 
-    // Before, so that an outage cannot leave an intruder in behind a new password. After, for a login in between.
+    // Once first, in case the store fails later. Then again, to catch a login that came in between.
     await this.endLoginsAndKeys(identity);
     await this.users.setPasswordHash(identity, passwordHash);
     await this.endLoginsAndKeys(identity);

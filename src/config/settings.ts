@@ -26,9 +26,15 @@ const accountSelector = is.satisfying<AccountSelector>(
 );
 
 /** The one that is written comes first. `''`, which stands for having none, comes last. */
-const namesOrNone: is.Check<[string, ...string[]]> = (value, name) => {
+const issuers: is.Check<[string, ...string[]]> = (value, name) => {
   const named = is.oneOrMore(is.text)(Array.isArray(value) ? value.filter((each) => each !== '') : value, name);
   return Array.isArray(value) && value.includes('') ? [...named, ''] : named;
+};
+
+/** Here `''` keeps its place. While it comes first, none is written, which servers without an audience need. */
+const audiences: is.Check<[string, ...string[]]> = (value, name) => {
+  const checked = issuers(value, name);
+  return Array.isArray(value) && value[0] === '' ? ['', ...checked.slice(0, -1)] : checked;
 };
 
 export const locationList = is.nonEmptyList(is.oneOf(['header', 'cookie', 'query', 'body']));
@@ -118,8 +124,8 @@ const settingsShape = is.shape({
   keys: is.optional(is.nonEmptyList(is.shape({ kid: is.text, ...keyMembers }))),
   providers: is.withDefault(is.list(provider), []),
   acceptBoundTokens: is.withDefault(is.flag, false),
-  issuer: is.optional(namesOrNone),
-  audience: is.optional(namesOrNone),
+  issuer: is.optional(issuers),
+  audience: is.optional(audiences),
   identityClaim: is.withDefault(claimSelector, 'sub'),
   rolesClaim: is.withDefault(claimSelector, 'roles'),
   requiredClaims: is.withDefault(is.list(is.text), []),

@@ -123,7 +123,7 @@ export class Issuer {
   private seal(chosen: Claims, order: TokenOrder, jti: string, iat: number): Claims {
     const { issuer, audience, identityClaim, cookies, locations } = this.settings;
     const { identity, expiresIn, fresh = false, session } = order;
-    const sealed: Claims = { iss: issuer?.[0], aud: audience?.[0], iat, nbf: iat };
+    const sealed: Claims = { iss: issuer?.[0], aud: audience?.[0] || undefined, iat, nbf: iat };
     for (const name of Object.keys(chosen)) if (chosen[name] !== undefined) setMember(sealed, name, chosen[name]);
     if (session?.issuer) sealed.iss = session.issuer;
     Object.assign(sealed, {

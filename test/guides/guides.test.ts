@@ -34,6 +34,11 @@ describe('the files of the guide', () => {
     expect([(await app.get('/me', { token })).status, (await refresh(refreshed)).status]).to.eql([401, 401]);
   });
 
+  it('“With typedi” hand auth to a controller', async () => {
+    const app = await startGuide('typedi');
+    expect((await app.get('/me/devices', { token: await app.tokenOf(ADA) })).body).to.have.length(1);
+  });
+
   it('“Mount the routes yourself” serve other paths', async () => {
     const app = await startGuide('own-routes');
     const { refresh_token } = (await app.post('/sessions', { json: ADA })).body;

@@ -130,8 +130,22 @@ describe('verifying', () => {
 });
 
 describe('an audience that is being added', () => {
+  it('takes two deploys, in each of which both sides accept the other’s tokens', async () => {
+    const stages = [undefined, ['', 'api'], ['api', ''], 'api'].map((audience) => createAuth({ audience }).auth);
+    for (let stage = 1; stage < stages.length; stage++) {
+      const [old, next] = stages.slice(stage - 1);
+      for (const [from, to] of [
+        [old, next],
+        [next, old],
+      ]) {
+        expect((await to.verify(await from.createAccessToken('ada'))).identity).to.equal('ada');
+      }
+    }
+    for (const audience of ['', ['']]) expect(() => createAuth({ audience })).to.throw('"audience"');
+  });
+
   it('is written, and accepts having none, but no other', async () => {
-    const { auth, admits, refuses } = await startApp({ audience: ['', 'api'] });
+    const { auth, admits, refuses } = await startApp({ audience: ['api', ''] });
     expect((await auth.verify(await auth.createAccessToken('ada'))).claims.aud).to.equal('api');
     await admits('/required', { token: foreignToken({ sub: 'ada' }) });
     for (const aud of ['other', '', [''], [], null]) {
