@@ -99,7 +99,7 @@ describe('endAll', () => {
     const { auth } = createAuth({ store });
     await auth.sessions.list('ada');
     await auth.sessions.endAll('ada');
-    expect(counts).to.eql([1, 3]);
+    expect(counts).to.eql([1, 3, 1]);
   });
 
   it('stops a store that goes on after its deadline', async () => {
