@@ -45,8 +45,8 @@ export class ApiKeyVerifier {
   verify(raw: string): Awaitable<VerifiedKey> {
     const cached = this.cache?.get(raw);
     const isRecent = cached !== undefined && Math.abs(this.settings.clock() - cached.readAt) < READ_AGAIN_MS;
-    if (this.claims.hasLoader) return this.withLoadersClaims(isRecent ? cached : this.read(raw));
-    return isRecent ? cached : this.read(raw);
+    const key = isRecent ? cached : this.read(raw);
+    return this.claims.hasLoader ? this.withLoadersClaims(key) : key;
   }
 
   /** From the store. It throws unless the key has a record. */

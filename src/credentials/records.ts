@@ -58,10 +58,7 @@ export class CredentialRecords<Own> {
 
   /** Oldest first, in the same order on every server. It may include expired ones. */
   async list(owners: readonly string[]): Promise<Credential<Own>[]> {
-    const reads = owners.map((owner) =>
-      this.gateway.read((store, ...progress) => store.listSessions(owner, ...progress)),
-    );
-    const all = (await Promise.all(reads)).flat().map(parse<Own>);
+    const all = (await this.gateway.list(owners)).map(parse<Own>);
     return all.sort((a, b) => a.facts.place - b.facts.place || (a.id < b.id ? -1 : 1));
   }
 

@@ -75,10 +75,7 @@ export class SessionRecords {
 
   /** The live ones. */
   async list(identity: string): Promise<Session[]> {
-    const reads = this.ownersOf(identity).map((owner) =>
-      this.gateway.read((store, ...progress) => store.listSessions(owner, ...progress)),
-    );
-    const stored = (await Promise.all(reads)).flat();
+    const stored = await this.gateway.list(this.ownersOf(identity));
     const sessions: Session[] = [];
     for (let start = 0; start < stored.length; start += SESSIONS_PER_STEP) {
       const step = stored.slice(start, start + SESSIONS_PER_STEP).map(parse);

@@ -6,7 +6,7 @@ import type { Awaitable } from '../types';
 import { CautiousClock } from './cautious-clock';
 import { MemoryStore } from './memory';
 import { Sweeper } from './sweeper';
-import { type OnProgress, STORE_DEADLINE_MS, type TokenStore } from './token-store';
+import { type OnProgress, STORE_DEADLINE_MS, type StoredSession, type TokenStore } from './token-store';
 
 const tokenStore = is.withMethods<TokenStore>('a TokenStore', [
   'areRevoked',
@@ -75,6 +75,12 @@ export class StoreGateway {
     const result = await this.read((store, ...progress) => operation(store, now, ...progress));
     this.sweeper.afterWrite();
     return result;
+  }
+
+  /** The sessions of all these owners. */
+  async list(owners: readonly string[]): Promise<StoredSession[]> {
+    const reads = owners.map((owner) => this.read((store, ...progress) => store.listSessions(owner, ...progress)));
+    return (await Promise.all(reads)).flat();
   }
 
   endAll(owner: string, cutoff: string): Promise<void> {
