@@ -11,54 +11,73 @@ export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
+/** Two moments after a turn's requests have been read. What is done at `work` is in time for `send`. */
+interface TurnEnd {
+  readonly work: Promise<void>;
+  readonly send: Promise<void>;
+}
+
+let turnEnd: TurnEnd | undefined;
+
+/** Node runs all promise callbacks between two immediates. */
+export function endOfTurn(): TurnEnd {
+  return (turnEnd ??= { work: nextTurn(), send: nextTurn().then(() => (turnEnd = undefined)) });
+}
+
 export function pause(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
-const STEP_MS = 100;
-const MAX_COUNTED_STEP_MS = 200;
+const TICK_MS = 20;
+const MAX_COUNTED_TICK_MS = 200;
 
 /**
  * A time limit for another party's answer. Time in which our own event loop was blocked hardly counts,
- * and an answer that has already arrived is read before the limit strikes.
+ * and an answer that has already arrived is read before the limit strikes. It may strike two ticks late.
  */
 export class Deadline {
+  // One timer serves them all: a refresh has seven, and a burst tens of thousands.
+  private static readonly running = new Set<Deadline>();
+  private static ticker: NodeJS.Timeout | undefined;
+  private static lastTickAt = 0;
+
   hasPassed = false;
-  private left: number;
-  private timer: NodeJS.Timeout | undefined;
+  /** Set by the next tick, so that no time from before the start counts. */
+  private left: number | undefined;
 
   constructor(
     private readonly ms: number,
     private readonly onPassed?: () => void,
   ) {
-    this.left = ms;
-    this.step();
+    Deadline.running.add(this);
+    Deadline.ticker ??= setInterval(Deadline.tick, TICK_MS);
   }
 
   /** Gives the full time again. */
   renew(): void {
-    this.left = this.ms;
+    this.left = undefined;
   }
 
   cancel(): void {
-    clearTimeout(this.timer);
-    this.timer = undefined;
+    if (!Deadline.running.delete(this) || Deadline.running.size > 0) return;
+    clearInterval(Deadline.ticker);
+    Deadline.ticker = undefined;
   }
 
-  private step(): void {
-    const startedAt = elapsed();
-    const count = (): void => {
-      this.left -= Math.min(elapsed() - startedAt, MAX_COUNTED_STEP_MS);
+  private static tick(this: void): void {
+    const now = elapsed();
+    const counted = Math.min(now - Deadline.lastTickAt, MAX_COUNTED_TICK_MS);
+    Deadline.lastTickAt = now;
+    for (const deadline of Deadline.running) {
+      deadline.left = deadline.left === undefined ? deadline.ms : deadline.left - counted;
       // Node runs timers before it reads sockets, and immediates after.
-      if (this.left > 0) this.step();
-      else setImmediate(() => this.strike());
-    };
-    this.timer = setTimeout(count, Math.min(this.left, STEP_MS));
+      if (deadline.left <= 0) setImmediate(() => deadline.strike());
+    }
   }
 
   private strike(): void {
-    if (this.timer === undefined) return;
-    if (this.left > 0) return this.step();
+    if (this.left === undefined || !Deadline.running.has(this)) return;
+    this.cancel();
     this.hasPassed = true;
     this.onPassed?.();
   }

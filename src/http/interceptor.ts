@@ -84,7 +84,8 @@ export class AuthInterceptor {
 
   private verifyJwt(ctx: Context, raw: string): Awaitable<VerifiedJwt> {
     const { loaders, once } = this.registry;
-    return loaders.decodeKey ? once.run(ctx, 'key', raw, () => this.verifier.verify(raw)) : this.verifier.verify(raw);
+    if (!loaders.decodeKey) return this.verifier.verifyInTurn(raw);
+    return once.run(ctx, 'key', raw, () => this.verifier.verify(raw));
   }
 
   /** Only a missing or bad token can be ignored: never an outage, a prohibition or a bug. */

@@ -4,6 +4,7 @@ import { AuthError, invalidToken } from '../errors';
 import { isSameAlgorithm, type PinnedKey } from '../keys/algorithms';
 import type { OwnKeys } from '../keys/own-keys';
 import { answersTo, type Provider, providersByIssuer } from '../keys/provider';
+import { endOfTurn } from '../timers';
 import type { Awaitable, Claims, TokenHeader, TokenLocation } from '../types';
 import { TokenCache } from './cache';
 import { assertClaimTypes, findClaimFault, scopesOf, toRoles } from './claims';
@@ -34,12 +35,13 @@ export class Verifier {
 
   /** All that does not depend on the time. Stays synchronous unless a key must be fetched or a loader asked. */
   verify(raw: string): Awaitable<VerifiedJwt> {
+    return this.findKeysAndVerify(raw, this.cache?.get(raw));
+  }
+
+  /** As `verify`, but a new token waits for the others of its turn: checked in a row, each takes far less time. */
+  verifyInTurn(raw: string): Awaitable<VerifiedJwt> {
     const cached = this.cache?.get(raw);
-    const header = cached?.header ?? decodeHeader(raw);
-    const provider = cached ? cached.provider : this.providerOf(raw);
-    const keys = provider?.keysFor(header) ?? this.ownKeys.keysFor(header, () => cached?.claims ?? decodeClaims(raw));
-    if (keys instanceof Promise) return keys.then((found) => this.verifyWith(found, raw, header, provider, cached));
-    return this.verifyWith(keys, raw, header, provider, cached);
+    return cached ? this.findKeysAndVerify(raw, cached) : endOfTurn().work.then(() => this.verify(raw));
   }
 
   /** The token as it stands now. Cached or not, every use passes through here. */
@@ -53,6 +55,14 @@ export class Verifier {
     const allowance = Math.max(leeway * 1000, nbf <= iat ? CLOCK_TOLERANCE_MS : 0);
     if (now < nbf * 1000 - allowance) throw invalidToken('Token is not valid yet', token);
     return token;
+  }
+
+  private findKeysAndVerify(raw: string, cached: VerifiedJwt | undefined): Awaitable<VerifiedJwt> {
+    const header = cached?.header ?? decodeHeader(raw);
+    const provider = cached ? cached.provider : this.providerOf(raw);
+    const keys = provider?.keysFor(header) ?? this.ownKeys.keysFor(header, () => cached?.claims ?? decodeClaims(raw));
+    if (keys instanceof Promise) return keys.then((found) => this.verifyWith(found, raw, header, provider, cached));
+    return this.verifyWith(keys, raw, header, provider, cached);
   }
 
   private providerOf(raw: string): Provider | undefined {

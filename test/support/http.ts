@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer, request as httpRequest } from 'node:http';
+import { connect } from 'node:net';
 import { afterTest } from './cleanup';
 
 export async function listen(handler) {
@@ -36,6 +37,18 @@ export function clientFor(url) {
   };
   const verb = (method) => (path, options?) => request(method, path, options);
   return { url, request, get: verb('GET'), post: verb('POST'), put: verb('PUT'), delete: verb('DELETE') };
+}
+
+/** Sends a GET for each token in one packet, so that the server reads them in one turn. Gives the statuses. */
+export async function pipelined(url, path, tokens) {
+  const socket = connect(Number(new URL(url).port), '127.0.0.1');
+  const request = (token, index) => {
+    const connection = index === tokens.length - 1 ? 'close' : 'keep-alive';
+    return `GET ${path} HTTP/1.1\r\nHost: test\r\nConnection: ${connection}\r\nAuthorization: Bearer ${token}\r\n\r\n`;
+  };
+  socket.write(tokens.map(request).join(''));
+  const answers = Buffer.concat(await socket.toArray()).toString();
+  return [...answers.matchAll(/HTTP\/1\.1 (\d{3})/g)].map(([, status]) => Number(status));
 }
 
 async function read(response) {

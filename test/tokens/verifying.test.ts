@@ -1,8 +1,9 @@
 import { createHmac } from 'node:crypto';
 import { inspect } from 'node:util';
 import { expect } from 'chai';
-import { AuthError } from 'routing-controllers-jwt';
+import { AuthError, MemoryStore } from 'routing-controllers-jwt';
 import { codeOf, createAuth, HOUR, rejection, SECOND, startApp } from '../support/app';
+import { pipelined } from '../support/http';
 import { claimsOf, encode, foreignToken, NOW, pem, rsaPair } from '../support/jwt';
 
 describe('verifying', () => {
@@ -91,6 +92,21 @@ describe('verifying', () => {
     expect(await checksFor({ max: 200 }, make(100))).to.equal(200);
     expect(await checksFor({ max: 199 }, make(100))).to.equal(400);
     expect(await checksFor({ max: 200 }, make(10_000))).to.equal(400);
+  });
+
+  it('checks the new tokens of a turn once each, in time for that turn’s one query', async () => {
+    const [store, batches, checked] = [new MemoryStore(), [], []];
+    const areRevoked = store.areRevoked.bind(store);
+    store.areRevoked = (queries) => (batches.push(queries.length), areRevoked(queries));
+    const app = await startApp({ store, identityClaim: ({ sub }) => (checked.push(sub), sub) });
+    const [known, first, second, revoked] = ['known', 'first', 'second', 'revoked'].map((sub) => foreignToken({ sub }));
+    await app.admits('/required', { token: known });
+    await createAuth({ store }).auth.revoke(revoked);
+    const forged = foreignToken({ sub }, { key: 'y'.repeat(32) });
+    const statuses = await pipelined(app.url, '/required', [known, first, forged, first, revoked, second]);
+    expect(statuses).to.eql([200, 200, 422, 200, 401, 200]);
+    expect(checked).to.eql(['known', 'first', 'revoked', 'second']);
+    expect(batches).to.eql([1, 5]);
   });
 
   it('replaces at most 500 cached tokens a second', async () => {
