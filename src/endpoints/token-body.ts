@@ -4,10 +4,10 @@ import type { AccessPart } from '../sessions/access-tokens';
 /** The default answer with tokens, less those that go in cookies. */
 export function tokenBody(tokens: AccessPart & { refreshToken?: string }, { cookies }: Settings): object {
   const { access, refresh, alsoInBody } = cookies;
-  return {
-    ...((!access || alsoInBody) && { access_token: tokens.accessToken }),
-    token_type: tokens.tokenType,
-    expires_in: tokens.expiresIn,
-    ...((!refresh || alsoInBody) && tokens.refreshToken && { refresh_token: tokens.refreshToken }),
-  };
+  const body: Record<string, unknown> = {};
+  if (!access || alsoInBody) body.access_token = tokens.accessToken;
+  body.token_type = tokens.tokenType;
+  body.expires_in = tokens.expiresIn;
+  if ((!refresh || alsoInBody) && tokens.refreshToken) body.refresh_token = tokens.refreshToken;
+  return body;
 }

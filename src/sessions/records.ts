@@ -1,4 +1,5 @@
 import type { Settings } from '../config/settings';
+import { takeNotedCutoff } from '../stores/cutoff-note';
 import { type StoreGateway, storeUnavailable } from '../stores/gateway';
 import { SESSIONS_PER_STEP, type StoredSession } from '../stores/token-store';
 import { nextTurn } from '../timers';
@@ -34,6 +35,8 @@ export interface SessionData extends Origin {
 
 export interface Session extends Omit<StoredSession, 'data'> {
   data: SessionData;
+  /** Its owner's cutoff, if the store read the two together. */
+  cutoff: string | undefined;
 }
 
 /** Reads and writes this app's sessions, in a store that other issuers may share. */
@@ -55,13 +58,17 @@ export class SessionRecords {
   }
 
   /** Whether the session is this app's, and is neither expired nor cut off. */
-  async isLive({ data }: Session, now: number): Promise<boolean> {
-    return isOurOrigin(data, this.settings) && now < expiryOf(data, this.settings) && !(await this.isCutOff(data));
+  async isLive(session: Session, now: number): Promise<boolean> {
+    const { data } = session;
+    return isOurOrigin(data, this.settings) && now < expiryOf(data, this.settings) && !(await this.isCutOff(session));
   }
 
   /** An `endAll` misses a session that is stored at that very moment, or whose index Redis has evicted. */
-  private async isCutOff({ identity, issuer, stamp }: SessionData): Promise<boolean> {
-    return stamp !== undefined && this.cutoffs.cover(this.ownersOf(identity, issuer), stamp);
+  private async isCutOff({ owner, cutoff, data: { identity, issuer, stamp } }: Session): Promise<boolean> {
+    if (stamp === undefined) return false;
+    const owners = this.ownersOf(identity, issuer);
+    if (cutoff !== undefined && owners.every((each) => each === owner)) return stamp < cutoff;
+    return this.cutoffs.cover(owners, stamp);
   }
 
   /** The stamp for an access token: one that no `endAll` so far covers, whatever the clock of its server said. */
@@ -79,7 +86,7 @@ export class SessionRecords {
     const sessions: Session[] = [];
     for (let start = 0; start < stored.length; start += SESSIONS_PER_STEP) {
       const step = stored.slice(start, start + SESSIONS_PER_STEP).map(parse);
-      const [areCutOff] = await Promise.all([Promise.all(step.map(({ data }) => this.isCutOff(data))), nextTurn()]);
+      const [areCutOff] = await Promise.all([Promise.all(step.map((each) => this.isCutOff(each))), nextTurn()]);
       sessions.push(...step.filter((_, index) => !areCutOff[index]));
     }
     return sessions.filter(({ data }) => expiryOf(data, this.settings) > this.settings.clock());
@@ -93,15 +100,16 @@ export class SessionRecords {
   async replace(session: Session, live: RefreshToken, data: SessionData): Promise<Session | undefined> {
     const stored = this.toStored(live, data, session.revokeUntil);
     const isReplaced = await this.gateway.write((store, now) => store.replaceSession(stored, session.digest, now));
-    return isReplaced === true ? { ...stored, data } : undefined;
+    return isReplaced === true ? toSession(stored, data) : undefined;
   }
 
   /** Has the session's end remembered for as long as an access token that is issued now. It may lose to a refresh. */
   async prolongRevocation(session: Session, now: number): Promise<void> {
     const revokeUntil = Math.max(session.revokeUntil, pastAnyLeeway(now + this.settings.accessExpiresIn * 1000));
     const keepUntil = Math.max(session.keepUntil, revokeUntil);
-    const stored = { ...session, data: JSON.stringify(session.data), keepUntil, revokeUntil };
-    await this.gateway.write((store, now) => store.replaceSession(stored, session.digest, now));
+    const { owner, id, digest, data } = session;
+    const stored = { owner, id, digest, data: JSON.stringify(data), keepUntil, revokeUntil };
+    await this.gateway.write((store, now) => store.replaceSession(stored, digest, now));
   }
 
   /** Says whether this call ended it. Either way, the session is gone afterwards. */
@@ -171,9 +179,14 @@ export class SessionRecords {
 function parse(stored: StoredSession): Session {
   try {
     const data = JSON.parse(stored.data) as SessionData;
-    if (typeof data.tagKey === 'string' && Number.isFinite(data.expiresAt)) return { ...stored, data };
+    if (typeof data.tagKey === 'string' && Number.isFinite(data.expiresAt)) return toSession(stored, data);
   } catch {
     // Refused below, without the parser's message, which quotes the data.
   }
   throw storeUnavailable(new Error('A stored session is damaged'));
+}
+
+function toSession(stored: StoredSession, data: SessionData): Session {
+  const { owner, id, digest, keepUntil, revokeUntil } = stored;
+  return { owner, id, digest, data, keepUntil, revokeUntil, cutoff: takeNotedCutoff(stored) };
 }

@@ -64,7 +64,7 @@ export class Rotation {
     const rotated =
       (kind === 'live' ? await this.storeSuccessor(session, token, randomKey(), askedAt) : undefined) ??
       (await this.findSuccessor(token, askedAt, ctx, standing));
-    const pair = { ...access, refreshToken: rotated.successor.text };
+    const pair = changed(access, { refreshToken: rotated.successor.text });
     if ((await recipient?.respond(pair, identity)) === false) return pair;
     await this.markSent(rotated);
     this.events.emit('refresh', { identity, sessionId: session.id, ...requestFacts(ctx) });
@@ -82,7 +82,7 @@ export class Rotation {
     const now = Math.max(askedAt, this.settings.clock());
     // A clock that is behind must not take time away from the session.
     const expiresAt = slidExpiry(read.data, Math.max(now, read.data.lastUsedAt), this.settings);
-    const data = { ...read.data, lastUsedAt: now, expiresAt, salt, unsent: successor.digest };
+    const data = changed(read.data, { lastUsedAt: now, expiresAt, salt, unsent: successor.digest });
     const session = await this.records.replace(read, successor, data);
     return session && { session, successor };
   }
@@ -109,7 +109,8 @@ export class Rotation {
     const { clock, sessions, logger } = this.settings;
     const salt = sessions.reuseGrace > 0 ? session.data.salt : undefined;
     // The grace window opens now.
-    const data = { ...session.data, lastUsedAt: Math.max(session.data.lastUsedAt, clock()), salt, unsent: undefined };
+    const lastUsedAt = Math.max(session.data.lastUsedAt, clock());
+    const data = changed(session.data, { lastUsedAt, salt, unsent: undefined });
     const marking = this.records.replace(session, successor, data).catch(() => logger.warnOnce(UNMARKED));
     // A store's queue may take longer than the client waits, and the token would then be spent with nothing handed out.
     let deadline!: Deadline;
@@ -119,4 +120,9 @@ export class Rotation {
     ]);
     deadline.cancel();
   }
+}
+
+/** As a spread with more members after it, which takes several times as long. */
+function changed<Base extends object, Changes extends object>(base: Base, changes: Changes): Base & Changes {
+  return Object.assign({}, base, changes);
 }

@@ -5,7 +5,7 @@ import { SqliteStore } from 'routing-controllers-jwt/sqlite';
 import { Database } from 'sqlite3';
 import { codeOf, createAuth, rejection, startApp } from '../support/app';
 import { viewOf } from '../support/faults';
-import { redisClient, sqliteFile, startRedis, syncSqlite } from '../support/stores';
+import { redisClient, sqliteFile, startRedis, STORES, syncSqlite } from '../support/stores';
 
 const MANY = 100_000;
 
@@ -78,11 +78,42 @@ describe('endAll', () => {
     expect(await codeOf(auth.sessions.refresh(refreshToken))).to.equal('INVALID_REFRESH_TOKEN');
   });
 
-  it('ends a session that was being stored meanwhile', async () => {
-    const store = viewOf(new MemoryStore());
-    const { auth } = createAuth({ store });
-    store.around = async (method, call) => (method === 'createSession' && (await auth.sessions.endAll('ada')), call());
+  for (const [name, createStore] of Object.entries(STORES)) {
+    it(`ends a session that was being stored meanwhile, under any name of its issuer, on ${name}`, async function () {
+      const store = viewOf(await createStore(this));
+      for (const issuer of ['old', ['new', 'old']]) {
+        const [ender, { auth }] = [createAuth({ store, issuer: 'old' }).auth, createAuth({ store, issuer })];
+        store.around = async (method, call) => (method === 'createSession' && (await ender.sessions.endAll(1)), call());
+        const missed = await auth.sessions.start(1);
+        store.heal();
+        const later = await auth.sessions.start(1);
+        expect(await codeOf(auth.sessions.refresh(missed.refreshToken))).to.equal('INVALID_REFRESH_TOKEN');
+        expect((await auth.sessions.refresh(later.refreshToken)).sessionId).to.equal(later.sessionId);
+      }
+    });
+  }
+
+  for (const name of ['sqlite', 'postgres']) {
+    it(`costs a refresh no read of its own, on ${name}`, async function () {
+      const [store, calls] = [viewOf(await STORES[name](this)), []];
+      const { auth } = createAuth({ store });
+      await auth.sessions.endAll('ada');
+      const { refreshToken } = await auth.sessions.start('ada');
+      store.around = (method, call) => (calls.push(method), call());
+      await auth.sessions.refresh(refreshToken);
+      expect(calls).to.eql(['getSession', 'replaceSession', 'replaceSession']);
+    });
+  }
+
+  it('is seen through a wrapper that caches the sessions it has read', async () => {
+    const store = viewOf(STORES.sqlite());
+    const { auth } = createAuth({ store, sessions: { reuseGrace: 30 } });
     const { refreshToken } = await auth.sessions.start('ada');
+    await auth.sessions.refresh(refreshToken);
+    let cached;
+    store.around = (method, call) => (method === 'getSession' ? (cached ??= call()) : call());
+    await auth.sessions.refresh(refreshToken);
+    await auth.sessions.endAll('ada');
     expect(await codeOf(auth.sessions.refresh(refreshToken))).to.equal('INVALID_REFRESH_TOKEN');
   });
 

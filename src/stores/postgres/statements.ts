@@ -25,10 +25,11 @@ export function statementsFor({ sessions, revocations, attempts }: Tables): Stat
   const isFree = 's.ctid = ANY (ARRAY(SELECT target FROM free))';
   const report = (condition: string): string => `
     SELECT ${row('owner, id, (owner, id) IN (SELECT owner, id FROM done)')} FROM ${INPUT}, ${namedSession(condition)}`;
+  const cutoff = `(SELECT cutoff FROM ${revocations} WHERE owner = s.owner AND kind = 'cutoff' AND id = '')`;
   const hasDigest = `digest = ${text(6)}`;
 
   return {
-    findSessions: `SELECT ${row(SESSION)} FROM ${INPUT}, ${namedSession('true')}`,
+    findSessions: `SELECT ${row(`${SESSION}, ${cutoff}`)} FROM ${INPUT}, ${namedSession('true')}`,
 
     findPages: `
       SELECT ${row(`place - 1, ${SESSION}`)} FROM ${INPUT}, LATERAL (

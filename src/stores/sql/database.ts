@@ -8,7 +8,7 @@ export type Row = readonly (string | number | null | undefined)[];
  * `[owner, id, digest, data, keepUntil, revokeUntil]`.
  */
 export interface Statements {
-  /** `[owner, id]` → the sessions. */
+  /** `[owner, id]` → `[...session, its owner's cutoff]` of each that exists. */
   findSessions: string;
   /** `[owner, id]` → `[index, ...session]` for the owner's next `SESSIONS_PER_STEP` sessions after that id. */
   findPages: string;

@@ -1,3 +1,4 @@
+import { noteCutoff } from '../cutoff-note';
 import {
   type AttemptCount,
   type OnProgress,
@@ -45,7 +46,7 @@ export class SqlStore implements TokenStore {
 
   async getSession(owner: string, id: string): Promise<StoredSession | undefined> {
     const row = await this.#enqueue(this.#queues.sessions, [owner, id]);
-    return row && this.#toSession(row);
+    return row && noteCutoff(this.#toSession(row), (row.at(-1) as string | null) ?? '');
   }
 
   listSessions(owner: string, onProgress?: OnProgress): Promise<StoredSession[]> {

@@ -7,6 +7,7 @@ const SESSION = 's.owner, s.id, s.digest, s.data, s.keep_until, s.revoke_until';
 const SESSIONS = 'rcjwt_sessions AS s INDEXED BY rcjwt_sessions_key';
 const NAMED_SESSIONS = `${INPUT} CROSS JOIN ${SESSIONS} WHERE s.owner = q.value ->> 0 AND s.id = q.value ->> 1`;
 const OWNERS_REVOCATIONS = 'FROM rcjwt_revocations WHERE owner = q.value ->> 0';
+const CUTOFF = `(SELECT cutoff ${OWNERS_REVOCATIONS} AND kind = 'cutoff')`;
 
 /** Small, because a synchronous driver blocks the event loop meanwhile. */
 export const SWEEP_STEP = 100;
@@ -26,7 +27,7 @@ export const FIND_REVOKED = `
 // statement waits for a thread, and on the app's own handle it would swallow the app's writes.
 // `WHERE true` tells the parser that the `ON` which follows is not a join's.
 export const STATEMENTS: Statements = {
-  findSessions: `SELECT json_array(${SESSION}) AS json FROM ${NAMED_SESSIONS}`,
+  findSessions: `SELECT json_array(${SESSION}, ${CUTOFF}) AS json FROM ${NAMED_SESSIONS}`,
 
   findPages: `
     SELECT json_array(q.key, ${SESSION}) AS json FROM ${INPUT} CROSS JOIN ${SESSIONS}
