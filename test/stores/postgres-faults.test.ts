@@ -8,6 +8,7 @@ import { afterTest } from '../support/cleanup';
 import { stall } from '../support/faults';
 import { appPool, connection, postgresUrl, query, startPostgres } from '../support/postgres';
 import { eventually } from '../support/stores';
+import { takeAllThreads, usualTimeLimit } from '../support/threads';
 
 const appOn = (options) => startApp({ store: new PostgresStore(options), routes: '/auth' });
 const refresh = async (app, { refreshToken }) =>
@@ -25,7 +26,13 @@ async function linkTo(url) {
     sockets.push(...[near, far].map((socket) => socket.on('error', () => {})));
     far.pipe(near);
     const hangUp = () => near.destroy();
-    near.on('data', (chunk) => link.send(chunk, () => far.write(chunk), hangUp)).on('close', () => far.end());
+    let held = 0;
+    // As on a real link, a hang-up does not overtake the bytes that were sent before it.
+    const endIfDone = () => near.destroyed && held === 0 && far.end();
+    near.on('close', endIfDone).on('data', (chunk) => {
+      held++;
+      link.send(chunk, () => (far.write(chunk), held--, endIfDone()), hangUp);
+    });
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   afterTest(() => (server.close(), sockets.forEach((socket) => socket.destroy())));
@@ -139,6 +146,53 @@ describe('PostgresStore on a bad day', () => {
     await store.addAttempt('key', 1000, 0);
     link.send = (chunk, pass) => (pass(), /BEGIN|INSERT/.test(chunk) && stall(900));
     expect((await store.addAttempt('key', 1000, 0)).count).to.equal(2);
+  });
+
+  it('writes nothing when the COMMIT of a try after a stall arrives after the 503', async function () {
+    const url = await postgresUrl(this);
+    const link = await linkTo(url);
+    const { auth } = createAuth({ store: new PostgresStore({ url: link.url }) });
+    const { accessToken } = await auth.sessions.start('ada');
+    const late = [];
+    let stalls = 1;
+    link.send = (chunk, pass) => {
+      if (/COMMIT\b/.test(chunk)) return late.push(pass);
+      pass();
+      if (chunk.includes('BEGIN') && stalls-- > 0) stall(1000);
+    };
+    expect(await codeOf(auth.revoke(accessToken))).to.equal('AUTH_UNAVAILABLE');
+    expect(late).to.have.length(1);
+    late[0]();
+    await eventually(async () => (await count(url, `${OTHERS} AND state <> 'idle'`)) === 0);
+    expect(await count(url, 'FROM rcjwt_revocations')).to.equal(0);
+  });
+
+  it('starts while the event loop stalls at every step', async function () {
+    const link = await linkTo(await postgresUrl(this));
+    const { auth } = createAuth({ store: new PostgresStore({ url: link.url }) });
+    link.send = (_chunk, pass) => (pass(), stall(250));
+    expect((await auth.verify(await auth.createAccessToken('ada'))).identity).to.equal('ada');
+  });
+
+  it('waits for a thread to look up the server’s name, at its first use and later', async function () {
+    const url = (await postgresUrl(this)).replace('127.0.0.1', 'localhost');
+    const [used, unused] = await times(2, () => appOn({ pool: appPool(url, { maxUses: 1 }) }));
+    const pair = await used.auth.sessions.start('ada');
+    const free = takeAllThreads(this);
+    const calls = [used.auth.sessions.refresh(pair.refreshToken), unused.auth.verify(pair.accessToken)];
+    await Promise.all([...calls, usualTimeLimit().then(usualTimeLimit).then(free)]);
+    expect((await calls[1]).identity).to.equal('ada');
+  });
+
+  it('stops waiting for a thread in the end, and writes nothing afterwards', async function () {
+    const url = await postgresUrl(this);
+    const app = await appOn({ pool: appPool(url.replace('127.0.0.1', 'localhost'), { maxUses: 1 }) });
+    const { accessToken: token } = await app.auth.sessions.start('ada');
+    const free = takeAllThreads(this);
+    expect(await codeOf(app.auth.revoke(token))).to.equal('AUTH_UNAVAILABLE');
+    await free();
+    await app.auth.revoke(await app.auth.createAccessToken('queued behind it'));
+    await app.admits('/required', { token });
   });
 
   it('gives a statement its full time after a slow connect', async function () {

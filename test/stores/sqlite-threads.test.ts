@@ -1,31 +1,8 @@
-import { execFileSync } from 'node:child_process';
-import { closeSync, openSync, read, writeSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect } from 'chai';
-import { MemoryStore } from 'routing-controllers-jwt';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
-import { codeOf, createAuth, startApp, times } from '../support/app';
-import { afterTest, tempDir } from '../support/cleanup';
-import { needProgram } from '../support/processes';
+import { codeOf, startApp, times } from '../support/app';
 import { sqliteFile } from '../support/stores';
-
-/** Occupies all of libuv's threads, as a burst of password hashes does. Gives a function that frees them. */
-function takeAllThreads(test) {
-  const [pipe, threads] = [join(tempDir(), 'pipe'), Number(process.env.UV_THREADPOOL_SIZE ?? 4)];
-  execFileSync(needProgram(test, 'mkfifo'), [pipe]);
-  const fd = openSync(pipe, 'r+');
-  const reads = times(threads, () => new Promise((resolve) => read(fd, Buffer.alloc(1), resolve)));
-  let freeing;
-  const free = () => (freeing ??= (writeSync(fd, Buffer.alloc(threads)), reads.then(() => closeSync(fd))));
-  afterTest(free);
-  return free;
-}
-
-/** Resolves once a store that does not answer would have had its 503. */
-function usualTimeLimit() {
-  const store = Object.assign(new MemoryStore(), { listSessions: () => new Promise(() => {}) });
-  return codeOf(createAuth({ store }).auth.sessions.list('ada'));
-}
+import { takeAllThreads, usualTimeLimit } from '../support/threads';
 
 describe('SqliteStore when no thread is free', () => {
   it('waits for one, at its first use too', async function () {
@@ -54,5 +31,19 @@ describe('SqliteStore when no thread is free', () => {
     await free();
     await auth.sessions.start('queued behind them');
     for (const { accessToken } of [sameKind, otherKind]) await admits('/required', { token: accessToken });
+  });
+
+  it('does not give up on a call because the one ahead of it ran out of time', async function () {
+    const store = new SqliteStore(sqliteFile());
+    const { auth, admits, refuses } = await startApp({ store });
+    const [overdue, behind] = await times(2, (index) => auth.sessions.start(index));
+    const free = takeAllThreads(this);
+    const [begun, early] = [store.addAttempt('key', 1000, 0), codeOf(auth.revoke(overdue.accessToken))];
+    await usualTimeLimit();
+    const late = auth.revoke(behind.accessToken);
+    expect(await early).to.equal('AUTH_UNAVAILABLE');
+    await Promise.all([free(), begun, late]);
+    await admits('/required', { token: overdue.accessToken });
+    await refuses('401 TOKEN_REVOKED', '/required', { token: behind.accessToken });
   });
 });

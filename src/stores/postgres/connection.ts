@@ -1,6 +1,6 @@
 import { describeError } from '../../errors';
-import { Deadline, pause } from '../../timers';
-import { RejectedError, type Row, type SqlDatabase, type Statements } from '../sql/database';
+import { Deadline, elapsed, pause } from '../../timers';
+import { OverdueError, RejectedError, type Row, type SqlDatabase, type Statements } from '../sql/database';
 import { QUEUE_LIMIT_MS, tooBusy } from '../sql/queue';
 import { type RevocationQuery, STORE_DEADLINE_MS, STORE_PATIENCE_MS, UnansweredError } from '../token-store';
 import { Lease, type Query, SilenceError, Watch } from './lease';
@@ -8,6 +8,7 @@ import { openPool, type PostgresPool } from './pool';
 import { findRevocationsIn, judge, keysFor } from './revocation-check';
 import { prepareSchema, tablesIn } from './schema';
 import { statementsFor, SWEEP_STEP } from './statements';
+import { watchThreads } from './threads';
 import { IDLE_TOO_LONG, type Limits, sqlStateOf, transact } from './transaction';
 
 /** Creating the tables goes on after the first callers have had their 503. */
@@ -16,6 +17,7 @@ const SET_UP_LIMITS: Limits = { statementMs: SET_UP_MS, idleMs: SET_UP_MS };
 /** Idling ends a transaction before its caller's 503, and before another process tires of waiting for its locks. */
 const WRITE_LIMITS: Limits = { statementMs: STORE_PATIENCE_MS, idleMs: 750 };
 const PATIENT_LIMITS: Limits = { statementMs: STORE_PATIENCE_MS, idleMs: QUEUE_LIMIT_MS };
+const PATIENT_WRITE_LIMITS: Limits = { ...PATIENT_LIMITS, commitMs: WRITE_LIMITS.idleMs };
 const RETRY_PAUSE_MS = 40;
 
 // SQLSTATE codes, from Appendix A of the PostgreSQL manual.
@@ -35,6 +37,8 @@ export class Connection implements SqlDatabase {
   private readonly endPool: (() => Promise<void>) | undefined;
   private setUp: Promise<void> | undefined;
   private isSetUp = false;
+  /** The calls that wait for the set-up. Each answer that it gets shows them that the server is there. */
+  private readonly awaitingSetUp = new Set<Watch>();
   private hasReadFailed = false;
   /** The pool has dropped the connection already. With no listener, its error would end the process. */
   private readonly onIdleError = (): void => undefined;
@@ -72,7 +76,7 @@ export class Connection implements SqlDatabase {
       };
       return transact(lease, limits, change).catch((error: unknown) => {
         // Our event loop was too slow for the idle limit, and may be so again.
-        if (!isCommitting && sqlStateOf(error) === IDLE_TOO_LONG) limits = PATIENT_LIMITS;
+        if (!isCommitting && sqlStateOf(error) === IDLE_TOO_LONG) limits = PATIENT_WRITE_LIMITS;
         throw error;
       });
     });
@@ -104,15 +108,20 @@ export class Connection implements SqlDatabase {
   private async run(work: (lease: Lease) => Promise<string[]>): Promise<Row[]> {
     const watch = new Watch(STORE_DEADLINE_MS);
     try {
-      if (!this.isSetUp) await watch.wait((this.setUp ??= this.prepare()));
+      if (!this.isSetUp) await this.untilSetUp(watch);
       return (await this.withRetries(watch, work)).map((json) => JSON.parse(json) as Row);
     } finally {
       watch.stop();
     }
   }
 
+  private untilSetUp(watch: Watch): Promise<void> {
+    this.awaitingSetUp.add(watch);
+    return watch.wait((this.setUp ??= this.prepare())).finally(() => this.awaitingSetUp.delete(watch));
+  }
+
   private async prepare(): Promise<void> {
-    const watch = new Watch(SET_UP_MS);
+    const watch = new Watch(SET_UP_MS, () => this.awaitingSetUp.forEach((each) => each.heard()));
     try {
       await this.withRetries(watch, (lease) =>
         transact(lease, SET_UP_LIMITS, (query) => prepareSchema(query, this.schema)),
@@ -125,12 +134,18 @@ export class Connection implements SqlDatabase {
   }
 
   private async withRetries<T>(watch: Watch, work: (lease: Lease) => Promise<T>): Promise<T> {
-    const patience = new Deadline(STORE_PATIENCE_MS);
+    const [patience, startedAt] = [new Deadline(STORE_PATIENCE_MS), elapsed()];
+    // Connecting takes threads, for the server's name and the password. The app's password hashes may hold them all.
+    const excuseWait = (): void => {
+      if (elapsed() - startedAt > QUEUE_LIMIT_MS) return;
+      watch.heard();
+      patience.renew();
+    };
     try {
       for (;;) {
         let lease;
         try {
-          lease = await Lease.from(this.pool, watch);
+          lease = await Lease.from(this.pool, watch).finally(watchThreads(excuseWait));
           const result = await work(lease);
           lease.release();
           return result;
@@ -157,14 +172,14 @@ async function rejection(lease: Lease, error: unknown): Promise<RejectedError> {
 }
 
 function isWorthAnotherTry(error: unknown, lease: Lease | undefined): boolean {
-  if (error instanceof SilenceError || error instanceof UnansweredError) return false;
+  if ([SilenceError, UnansweredError, OverdueError].some((Kind) => error instanceof Kind)) return false;
   const state = sqlStateOf(error);
   return state === undefined ? !lease || lease.lostBy !== undefined : WORTH_ANOTHER_TRY.test(state);
 }
 
 /** pg attaches the failed row, or the client with its password, and the error reaches the app's `failure` listeners. */
 function withMessageAlone(error: unknown): Error {
-  return error instanceof UnansweredError ? error : new Error(describeError(error));
+  return error instanceof UnansweredError || error instanceof OverdueError ? error : new Error(describeError(error));
 }
 
 /** A database's encoding may lack a character, and none can hold NUL. */

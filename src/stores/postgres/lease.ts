@@ -16,7 +16,10 @@ export class Watch {
   private readonly deadline: Deadline;
   private giveUp: (() => void) | undefined;
 
-  constructor(private readonly ms: number) {
+  constructor(
+    private readonly ms: number,
+    private readonly onHeard?: () => void,
+  ) {
     this.deadline = new Deadline(ms, () => this.giveUp?.());
   }
 
@@ -31,6 +34,7 @@ export class Watch {
 
   heard(): void {
     this.deadline.renew();
+    this.onHeard?.();
   }
 
   stop(): void {

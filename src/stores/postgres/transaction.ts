@@ -1,4 +1,5 @@
 import { describeError } from '../../errors';
+import { elapsed } from '../../timers';
 import { UnansweredError } from '../token-store';
 import type { Lease, Query } from './lease';
 
@@ -9,10 +10,13 @@ export const IDLE_TOO_LONG = '25P03';
 export interface Limits {
   statementMs: number;
   idleMs: number;
+  /** Where `idleMs` is too long for it: how long the COMMIT may be on its way. */
+  commitMs?: number;
 }
 
 /** Its settings are local to the transaction, so nothing stays on a connection that the app or PgBouncer shares. */
 export async function transact<T>(lease: Lease, limits: Limits, work: (query: Query) => Promise<T>): Promise<T> {
+  const begunAt = elapsed();
   await lease.query(`
     BEGIN ISOLATION LEVEL READ COMMITTED;
     SET LOCAL statement_timeout = ${limits.statementMs};
@@ -20,11 +24,17 @@ export async function transact<T>(lease: Lease, limits: Limits, work: (query: Qu
     SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`);
   const result = await work(lease.query);
   if (lease.lostBy) throw lease.lostBy;
-  await lease.query('COMMIT').catch((error: unknown) => {
+  const commit = limits.commitMs === undefined ? 'COMMIT' : commitWithin(elapsed() - begunAt + limits.commitMs);
+  await lease.query(commit).catch((error: unknown) => {
     if (sqlStateOf(error) === IDLE_TOO_LONG) throw error;
     throw new UnansweredError(`PostgreSQL did not confirm a commit: ${describeError(error)}`);
   });
   return result;
+}
+
+/** Counted from the BEGIN, on the server's own clock. Plain SQL has no other way to fail than a division by zero. */
+function commitWithin(ms: number): string {
+  return `SELECT 1 / (clock_timestamp() < transaction_timestamp() + interval '${Math.ceil(ms)} ms')::integer; COMMIT`;
 }
 
 /** Nothing, for an error that did not come from the server. */

@@ -49,3 +49,6 @@ export class LockedError extends Error {}
 
 /** The database rejected the statement, perhaps for only one of its rows. Nothing was changed. */
 export class RejectedError extends Error {}
+
+/** A call of the batch had run out of time before its write. Nothing was changed. */
+export class OverdueError extends Error {}

@@ -1,6 +1,6 @@
 import { Deadline, nextTurn, pause } from '../../timers';
 import { STORE_PATIENCE_MS } from '../token-store';
-import { LockedError, RejectedError } from './database';
+import { LockedError, OverdueError, RejectedError } from './database';
 
 /** How long a call may wait for its turn, or for one of libuv's threads. Neither wait is an outage. */
 export const QUEUE_LIMIT_MS = 10_000;
@@ -95,6 +95,7 @@ export class Queue<Item, Result> {
       this.successes++;
     } catch (error) {
       if (error instanceof RejectedError) return this.findRejected(batch, error);
+      if (error instanceof OverdueError) return this.dropOverdue(batch, error);
       if (!(error instanceof LockedError)) return this.failAll(batch, error, this.successes === successesBefore);
       results = batch.map(() => error);
     }
@@ -114,6 +115,12 @@ export class Queue<Item, Result> {
     const half = Math.ceil(batch.length / 2);
     await this.send(batch.slice(0, half));
     await this.send(batch.slice(half));
+  }
+
+  private async dropOverdue(batch: Call<Item, Result>[], error: OverdueError): Promise<void> {
+    for (const call of batch) if (call.limit.hasPassed) fail(call, error);
+    const inTime = batch.filter(({ limit }) => !limit.hasPassed);
+    if (inTime.length > 0) await this.send(inTime);
   }
 
   /** In an outage the waiting calls fail too, so that none waits out a second time limit. */
@@ -149,6 +156,6 @@ function stopTimers({ limit, lock }: Call<unknown, never>): void {
   lock?.patience.cancel();
 }
 
-export function tooBusy(): Error {
-  return new Error(`The store is too busy: a call waited over ${QUEUE_LIMIT_MS} ms for its turn`);
+export function tooBusy(): OverdueError {
+  return new OverdueError(`The store is too busy: a call waited over ${QUEUE_LIMIT_MS} ms for its turn`);
 }
