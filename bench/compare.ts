@@ -1,7 +1,7 @@
 import { newTokens, startOurs, startPeer } from './contenders';
 import { EXPRESS_PEERS } from './express-peers';
 import { interleave } from './load';
-import { BOUNDS, CACHE_BOUND, NEW_TOKEN_BOUND, PEERS } from './peers';
+import { BOUNDS, CACHE_BOUND, FAST_JWT_IN_A_ROW, NEW_TOKEN_BOUND, PEERS } from './peers';
 import { aside, atLeast, chart, table, targets, whole } from './report';
 import { STORES } from './stores';
 
@@ -62,6 +62,7 @@ export async function compareWithPeers(rounds) {
       ]),
     ),
     `The control served ${whole(busy.rate(`control ${MEMORY}`))} requests a second on Koa, and ${whole(busy.rate(`control ${EXPRESS}`))} on Express 5. ` +
+      `Verifying in a row, fast-jwt without its cache kept ${share(FAST_JWT_IN_A_ROW).toFixed(2)}. ` +
       `With the hash table alone, Express served ${share(HASH_TABLE).toFixed(2)} times its control. ` +
       `On the idle server, a request to the plain route took ${whole(1e6 / idle.rate(`open ${MEMORY}`))} µs.`,
   ];
@@ -74,6 +75,7 @@ export async function compareWithPeers(rounds) {
     aside(`Its bound: ${CACHE_BOUND} ÷ the same`, share(CACHE_BOUND) / share(CACHED)),
     atLeast('Every token new ÷ fast-jwt without it', share(NEW) / share(UNCACHED), 0.9),
     aside(`Its bound: ${NEW_TOKEN_BOUND} ÷ the same`, share(NEW_TOKEN_BOUND) / share(UNCACHED)),
+    aside(`Every token new ÷ ${FAST_JWT_IN_A_ROW}`, share(NEW) / share(FAST_JWT_IN_A_ROW)),
     atLeast('Refreshes on SQLite ÷ on memory', refreshing.ratio(SQLITE, MEMORY), 0.7),
     atLeast('Memory ÷ control, on Express', share(EXPRESS), 0.9),
     aside('The same ÷ a control whose request is a hash table too', share(EXPRESS) / share(HASH_TABLE)),

@@ -19,6 +19,14 @@ function fastJwt(cache) {
   return [(ctx, next) => ((ctx.state.user = check(bearer(ctx))), adminOnly(ctx, next))];
 }
 
+/** As ours does with new tokens: all of a turn are verified in a row, and only then do their actions run. */
+const inARow = (claimsOf) => [
+  (ctx, next) =>
+    endOfTurn()
+      .then(() => (ctx.state.user = claimsOf(ctx)))
+      .then(({ roles }) => (roles.includes('admin') ? next() : ctx.throw(403))),
+];
+
 /** Waits, and checks nothing. */
 export const control = () => [(_ctx, next) => endOfTurn().then(next)];
 
@@ -46,8 +54,9 @@ export const PEERS = {
 
 export const CACHE_BOUND = 'a cache look-up alone';
 export const NEW_TOKEN_BOUND = 'jsonwebtoken and the digest alone';
+export const FAST_JWT_IN_A_ROW = 'fast-jwt, no cache, in a row';
 
-/** No peers, but the least that our two paths must do. Neither asks a store, or checks anything but the role. */
+/** Not charted: the least that our two paths must do, and fast-jwt arranged as ours is. They check only the role. */
 export const BOUNDS = {
   [CACHE_BOUND]() {
     const known = new Map();
@@ -63,14 +72,16 @@ export const BOUNDS = {
   },
   [NEW_TOKEN_BOUND]() {
     const key = createSecretKey(Buffer.from(SECRET));
-    return [
-      (ctx, next) => {
-        const claims = (ctx.state.user = Object.freeze(verify(bearer(ctx), key, { algorithms })));
-        Object.freeze(claims.roles);
-        // The stored format keeps revocations under this.
-        ctx.state.owner = hash('sha256', JSON.stringify(['', claims.sub]), 'base64url').slice(0, 24);
-        return adminOnly(ctx, next);
-      },
-    ];
+    return inARow((ctx) => {
+      const claims = Object.freeze(verify(bearer(ctx), key, { algorithms }));
+      Object.freeze(claims.roles);
+      // The stored format keeps revocations under this.
+      ctx.state.owner = hash('sha256', JSON.stringify(['', claims.sub]), 'base64url').slice(0, 24);
+      return claims;
+    });
+  },
+  [FAST_JWT_IN_A_ROW]() {
+    const check = createVerifier({ key: SECRET, algorithms });
+    return inARow((ctx) => check(bearer(ctx)));
   },
 };
