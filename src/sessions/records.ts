@@ -1,5 +1,4 @@
 import type { Settings } from '../config/settings';
-import { takeNotedCutoff } from '../stores/cutoff-note';
 import { type StoreGateway, storeUnavailable } from '../stores/gateway';
 import { SESSIONS_PER_STEP, type StoredSession } from '../stores/token-store';
 import { nextTurn } from '../timers';
@@ -53,8 +52,8 @@ export class SessionRecords {
 
   /** The session that a token names, whoever it belongs to. The token is not checked. */
   async find(owner: string, id: string): Promise<Session | undefined> {
-    const stored = await this.gateway.read((store) => store.getSession(owner, id));
-    return stored ? parse(stored) : undefined;
+    const found = await this.gateway.find(owner, id);
+    return found && parse(...found);
   }
 
   /** Whether the session is this app's, and is neither expired nor cut off. */
@@ -85,7 +84,7 @@ export class SessionRecords {
     const stored = await this.gateway.list(this.ownersOf(identity));
     const sessions: Session[] = [];
     for (let start = 0; start < stored.length; start += SESSIONS_PER_STEP) {
-      const step = stored.slice(start, start + SESSIONS_PER_STEP).map(parse);
+      const step = stored.slice(start, start + SESSIONS_PER_STEP).map((each) => parse(each));
       const [areCutOff] = await Promise.all([Promise.all(step.map((each) => this.isCutOff(each))), nextTurn()]);
       sessions.push(...step.filter((_, index) => !areCutOff[index]));
     }
@@ -176,17 +175,17 @@ export class SessionRecords {
   }
 }
 
-function parse(stored: StoredSession): Session {
+function parse(stored: StoredSession, cutoff?: string): Session {
   try {
     const data = JSON.parse(stored.data) as SessionData;
-    if (typeof data.tagKey === 'string' && Number.isFinite(data.expiresAt)) return toSession(stored, data);
+    if (typeof data.tagKey === 'string' && Number.isFinite(data.expiresAt)) return toSession(stored, data, cutoff);
   } catch {
     // Refused below, without the parser's message, which quotes the data.
   }
   throw storeUnavailable(new Error('A stored session is damaged'));
 }
 
-function toSession(stored: StoredSession, data: SessionData): Session {
+function toSession(stored: StoredSession, data: SessionData, cutoff?: string): Session {
   const { owner, id, digest, keepUntil, revokeUntil } = stored;
-  return { owner, id, digest, data, keepUntil, revokeUntil, cutoff: takeNotedCutoff(stored) };
+  return { owner, id, digest, data, keepUntil, revokeUntil, cutoff };
 }

@@ -4,6 +4,7 @@ import { AuthError } from '../errors';
 import { Deadline } from '../timers';
 import type { Awaitable } from '../types';
 import { CautiousClock } from './cautious-clock';
+import { jointReadOf } from './joint-read';
 import { MemoryStore } from './memory';
 import { Sweeper } from './sweeper';
 import { type OnProgress, STORE_DEADLINE_MS, type StoredSession, type TokenStore } from './token-store';
@@ -75,6 +76,14 @@ export class StoreGateway {
     const result = await this.read((store, ...progress) => operation(store, now, ...progress));
     this.sweeper.afterWrite();
     return result;
+  }
+
+  /** With its owner's cutoff, if the store can read the two together. */
+  async find(owner: string, id: string): Promise<[StoredSession, cutoff?: string] | undefined> {
+    const jointRead = jointReadOf(this.store);
+    if (jointRead) return this.read(() => jointRead(owner, id));
+    const stored = await this.read((store) => store.getSession(owner, id));
+    return stored ? [stored] : undefined;
   }
 
   /** The sessions of all these owners. */

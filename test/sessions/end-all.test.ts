@@ -1,10 +1,12 @@
 import { expect } from 'chai';
 import { MemoryStore } from 'routing-controllers-jwt';
+import { PostgresStore } from 'routing-controllers-jwt/postgres';
 import { RedisStore } from 'routing-controllers-jwt/redis';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
 import { Database } from 'sqlite3';
 import { codeOf, createAuth, rejection, startApp } from '../support/app';
 import { viewOf } from '../support/faults';
+import { appPool, postgresUrl } from '../support/postgres';
 import { redisClient, sqliteFile, startRedis, STORES, syncSqlite } from '../support/stores';
 
 const MANY = 100_000;
@@ -80,12 +82,13 @@ describe('endAll', () => {
 
   for (const [name, createStore] of Object.entries(STORES)) {
     it(`ends a session that was being stored meanwhile, under any name of its issuer, on ${name}`, async function () {
-      const store = viewOf(await createStore(this));
+      const store = await createStore(this);
+      const view = viewOf(store);
+      const ender = createAuth({ store, issuer: 'old' }).auth;
+      view.around = async (method, call) => (method === 'createSession' && (await ender.sessions.endAll(1)), call());
       for (const issuer of ['old', ['new', 'old']]) {
-        const [ender, { auth }] = [createAuth({ store, issuer: 'old' }).auth, createAuth({ store, issuer })];
-        store.around = async (method, call) => (method === 'createSession' && (await ender.sessions.endAll(1)), call());
-        const missed = await auth.sessions.start(1);
-        store.heal();
+        const { auth } = createAuth({ store, issuer });
+        const missed = await createAuth({ store: view, issuer }).auth.sessions.start(1);
         const later = await auth.sessions.start(1);
         expect(await codeOf(auth.sessions.refresh(missed.refreshToken))).to.equal('INVALID_REFRESH_TOKEN');
         expect((await auth.sessions.refresh(later.refreshToken)).sessionId).to.equal(later.sessionId);
@@ -93,17 +96,43 @@ describe('endAll', () => {
     });
   }
 
-  for (const name of ['sqlite', 'postgres']) {
-    it(`costs a refresh no read of its own, on ${name}`, async function () {
-      const [store, calls] = [viewOf(await STORES[name](this)), []];
+  it('costs a refresh no SQL read of its own', async function () {
+    const pool = appPool(await postgresUrl(this));
+    const { auth } = createAuth({ store: new PostgresStore({ pool }) });
+    await auth.sessions.endAll('ada');
+    const { refreshToken } = await auth.sessions.start('ada');
+    let uses = 0;
+    pool.on('acquire', () => uses++);
+    await auth.sessions.refresh(refreshToken);
+    expect(uses, 'a read and two writes').to.equal(3);
+  });
+
+  it('is seen by a refresh when only a subclass or a wrapper of an SQL store knows of it', async () => {
+    const elsewhere = new MemoryStore();
+    const areRevoked = (queries) => elsewhere.areRevoked(queries);
+    class Subclass extends SqliteStore {
+      async areRevoked(queries) {
+        return areRevoked(queries);
+      }
+    }
+    for (const store of [new Subclass(sqliteFile()), { ...viewOf(STORES.sqlite()), areRevoked }]) {
       const { auth } = createAuth({ store });
-      await auth.sessions.endAll('ada');
       const { refreshToken } = await auth.sessions.start('ada');
-      store.around = (method, call) => (calls.push(method), call());
-      await auth.sessions.refresh(refreshToken);
-      expect(calls).to.eql(['getSession', 'replaceSession', 'replaceSession']);
-    });
-  }
+      await createAuth({ store: elsewhere }).auth.sessions.endAll('ada');
+      expect(await codeOf(auth.sessions.refresh(refreshToken))).to.equal('INVALID_REFRESH_TOKEN');
+    }
+  });
+
+  it('leaves a refresh to the getSession of a subclass', async () => {
+    class Forgetful extends SqliteStore {
+      async getSession() {
+        return undefined;
+      }
+    }
+    const { auth } = createAuth({ store: new Forgetful(sqliteFile()) });
+    const { refreshToken } = await auth.sessions.start('ada');
+    expect(await codeOf(auth.sessions.refresh(refreshToken))).to.equal('INVALID_REFRESH_TOKEN');
+  });
 
   it('is seen through a wrapper that caches the sessions it has read', async () => {
     const store = viewOf(STORES.sqlite());

@@ -1,4 +1,4 @@
-import { noteCutoff } from '../cutoff-note';
+import { offerJointRead } from '../joint-read';
 import {
   type AttemptCount,
   type OnProgress,
@@ -30,6 +30,7 @@ export class SqlStore implements TokenStore {
   protected constructor(database: SqlDatabase) {
     this.#database = database;
     this.#queues = createQueues(database);
+    offerJointRead(this, (owner, id) => this.#getWithCutoff(owner, id), SqlStore.prototype);
   }
 
   areRevoked(queries: readonly RevocationQuery[]): Promise<boolean[]> {
@@ -45,8 +46,7 @@ export class SqlStore implements TokenStore {
   }
 
   async getSession(owner: string, id: string): Promise<StoredSession | undefined> {
-    const row = await this.#enqueue(this.#queues.sessions, [owner, id]);
-    return row && noteCutoff(this.#toSession(row), (row.at(-1) as string | null) ?? '');
+    return (await this.#getWithCutoff(owner, id))?.[0];
   }
 
   listSessions(owner: string, onProgress?: OnProgress): Promise<StoredSession[]> {
@@ -98,6 +98,11 @@ export class SqlStore implements TokenStore {
     return (this.#closing ??= Promise.allSettled(this.#longJobs)
       .then(drain)
       .then(() => this.#database.close()));
+  }
+
+  async #getWithCutoff(owner: string, id: string): Promise<[StoredSession, string] | undefined> {
+    const row = await this.#enqueue(this.#queues.sessions, [owner, id]);
+    return row && [this.#toSession(row), (row.at(-1) as string | null) ?? ''];
   }
 
   async *#pagesOf(owner: string, onProgress: OnProgress | undefined): AsyncGenerator<StoredSession[]> {
