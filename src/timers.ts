@@ -53,6 +53,10 @@ export class Deadline {
     Deadline.ticker ??= setInterval(Deadline.tick, TICK_MS);
   }
 
+  get isHalfGone(): boolean {
+    return this.left !== undefined && this.left <= this.ms / 2;
+  }
+
   /** Gives the full time again. */
   renew(): void {
     this.left = undefined;

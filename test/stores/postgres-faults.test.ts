@@ -167,6 +167,37 @@ describe('PostgresStore on a bad day', () => {
     expect(await count(url, 'FROM rcjwt_revocations')).to.equal(0);
   });
 
+  it('says that a COMMIT came too late, when the server has refused it for that', async function () {
+    const url = await postgresUrl(this);
+    const link = await linkTo(url);
+    const store = new PostgresStore({ url: link.url });
+    afterTest(() => store.close());
+    await store.addAttempt('key', 1000, 0);
+    let stalls = 1;
+    link.send = (chunk, pass) => {
+      if (/COMMIT\b/.test(chunk)) return setTimeout(pass, 1100);
+      pass();
+      if (chunk.includes('BEGIN') && stalls-- > 0) stall(1000);
+    };
+    expect((await rejection(store.revokeToken('owner', 'id', null))).message).to.match(/^A commit .* too late/);
+    expect(await count(url, 'FROM rcjwt_revocations')).to.equal(0);
+  });
+
+  it('recovers under steady traffic from a backlog whose oldest calls ran out of time', async function () {
+    const link = await linkTo(await postgresUrl(this));
+    const app = await appOn({ url: link.url.replace('127.0.0.1', 'localhost') });
+    const revoke = async () => codeOf(app.auth.revoke(await app.auth.createAccessToken('ada')));
+    link.send = (_chunk, pass) => setTimeout(pass, 30);
+    const free = takeAllThreads(this);
+    const traffic = setInterval(revoke, 10);
+    afterTest(() => clearInterval(traffic));
+    expect(await revoke()).to.equal('AUTH_UNAVAILABLE');
+    await free();
+    const token = await app.auth.createAccessToken('grace');
+    await app.auth.revoke(token);
+    await app.refuses('401 TOKEN_REVOKED', '/required', { token });
+  });
+
   it('starts while the event loop stalls at every step', async function () {
     const link = await linkTo(await postgresUrl(this));
     const { auth } = createAuth({ store: new PostgresStore({ url: link.url }) });

@@ -150,7 +150,11 @@ export class Connection implements SqlDatabase {
           lease.release();
           return result;
         } catch (error) {
-          if (lease && FAULT_OF_A_ROW.test(sqlStateOf(error) ?? '')) throw await rejection(lease, error);
+          const isFaultOfARow = FAULT_OF_A_ROW.test(sqlStateOf(error) ?? '');
+          if (lease && (isFaultOfARow || error instanceof OverdueError)) {
+            await rollBack(lease);
+            throw isFaultOfARow ? new RejectedError(describeError(error)) : error;
+          }
           lease?.destroy();
           if (patience.hasPassed || !isWorthAnotherTry(error, lease)) throw withMessageAlone(error);
         }
@@ -162,24 +166,23 @@ export class Connection implements SqlDatabase {
   }
 }
 
-/** The connection is sound, and the search for the row at fault will need it. */
-async function rejection(lease: Lease, error: unknown): Promise<RejectedError> {
-  await lease.query('ROLLBACK').then(
+/** The connection is sound, and the rest of the batch will need it. */
+function rollBack(lease: Lease): Promise<void> {
+  return lease.query('ROLLBACK').then(
     () => lease.release(),
     () => lease.destroy(),
   );
-  return new RejectedError(describeError(error));
 }
 
 function isWorthAnotherTry(error: unknown, lease: Lease | undefined): boolean {
-  if ([SilenceError, UnansweredError, OverdueError].some((Kind) => error instanceof Kind)) return false;
+  if (error instanceof SilenceError || error instanceof UnansweredError) return false;
   const state = sqlStateOf(error);
   return state === undefined ? !lease || lease.lostBy !== undefined : WORTH_ANOTHER_TRY.test(state);
 }
 
 /** pg attaches the failed row, or the client with its password, and the error reaches the app's `failure` listeners. */
 function withMessageAlone(error: unknown): Error {
-  return error instanceof UnansweredError || error instanceof OverdueError ? error : new Error(describeError(error));
+  return error instanceof UnansweredError ? error : new Error(describeError(error));
 }
 
 /** A database's encoding may lack a character, and none can hold NUL. */

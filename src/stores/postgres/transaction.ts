@@ -5,6 +5,7 @@ import type { Lease, Query } from './lease';
 
 /** The SQLSTATE with which the server ends a transaction that passed `idleMs`. */
 export const IDLE_TOO_LONG = '25P03';
+const DIVISION_BY_ZERO = '22012';
 
 /** How long the server runs a statement, and how long it waits for the next. */
 export interface Limits {
@@ -27,6 +28,7 @@ export async function transact<T>(lease: Lease, limits: Limits, work: (query: Qu
   const commit = limits.commitMs === undefined ? 'COMMIT' : commitWithin(elapsed() - begunAt + limits.commitMs);
   await lease.query(commit).catch((error: unknown) => {
     if (sqlStateOf(error) === IDLE_TOO_LONG) throw error;
+    if (commit !== 'COMMIT' && sqlStateOf(error) === DIVISION_BY_ZERO) throw lateCommit();
     throw new UnansweredError(`PostgreSQL did not confirm a commit: ${describeError(error)}`);
   });
   return result;
@@ -35,6 +37,12 @@ export async function transact<T>(lease: Lease, limits: Limits, work: (query: Qu
 /** Counted from the BEGIN, on the server's own clock. Plain SQL has no other way to fail than a division by zero. */
 function commitWithin(ms: number): string {
   return `SELECT 1 / (clock_timestamp() < transaction_timestamp() + interval '${Math.ceil(ms)} ms')::integer; COMMIT`;
+}
+
+/** It was rolled back for certain, as one that passed `idleMs` is, and is handled as such. */
+function lateCommit(): Error {
+  const error = new Error('A commit reached PostgreSQL too late, and was rolled back');
+  return Object.assign(error, { severity: 'ERROR', code: IDLE_TOO_LONG });
 }
 
 /** Nothing, for an error that did not come from the server. */

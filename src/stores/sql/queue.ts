@@ -117,9 +117,10 @@ export class Queue<Item, Result> {
     await this.send(batch.slice(half));
   }
 
+  /** Those past half their time go too. In steady traffic one of them would run out during every further try. */
   private async dropOverdue(batch: Call<Item, Result>[], error: OverdueError): Promise<void> {
-    for (const call of batch) if (call.limit.hasPassed) fail(call, error);
-    const inTime = batch.filter(({ limit }) => !limit.hasPassed);
+    for (const call of batch) if (call.limit.isHalfGone) fail(call, error);
+    const inTime = batch.filter(({ limit }) => !limit.isHalfGone);
     if (inTime.length > 0) await this.send(inTime);
   }
 
