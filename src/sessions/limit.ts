@@ -17,6 +17,7 @@ export interface Seat {
 
 /** Keeps an identity to `sessions.max`. All servers rank the sessions alike, so parallel logins end the same ones. */
 export class SessionLimit {
+  private readonly reads = new Turns();
   private readonly turns = new Turns();
 
   constructor(
@@ -28,9 +29,13 @@ export class SessionLimit {
 
   async seatFor(identity: string, now: number): Promise<Seat> {
     // These ranks are used later too. Otherwise a device that refreshes meanwhile could push out the new session.
-    const earlier = new Map((await this.records.list(identity)).map((session) => [session.id, rankOf(session)]));
+    const earlier = await this.reads.share(identity, () => this.ranksOf(identity));
     const rank = [...earlier.values()].reduce((highest, each) => Math.max(highest, each + RANK_STEP), now);
     return { rank, endSurplus: () => this.turns.take(identity, () => this.endSurplus(identity, earlier)) };
+  }
+
+  private async ranksOf(identity: string): Promise<Map<string, number>> {
+    return new Map((await this.records.list(identity)).map((session) => [session.id, rankOf(session)]));
   }
 
   private async endSurplus(identity: string, earlier: Map<string, number>): Promise<void> {

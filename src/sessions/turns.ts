@@ -18,4 +18,10 @@ export class Turns {
     queue.last = turn;
     return turn;
   }
+
+  /** For jobs that are all alike: joins one that has not begun, whose result is then no older than this call. */
+  share<T>(key: string, job: () => Promise<T>): Promise<T> {
+    const queue = this.queues.get(key);
+    return queue && queue.length > 1 ? (queue.last as Promise<T>) : this.take(key, job);
+  }
 }

@@ -109,6 +109,17 @@ describe('sessions.max', () => {
     expect([await idsOf(auth), logs.join().includes('sessions.max')]).to.eql([[sessionId], true]);
   });
 
+  it('reads a number of sessions in proportion to a burst of one user’s logins', async () => {
+    const store = viewOf(STORES.sqlite());
+    const { auth } = createAuth({ store: Object.assign(store, { queueLimitMs: 10_000 }), sessions: { max: 3 } });
+    let read = 0;
+    const counted = (sessions) => ((read += sessions.length), sessions);
+    store.around = (method, call) => (method === 'listSessions' ? call().then(counted) : call());
+    await times(500, () => auth.sessions.start('ada'));
+    expect(await idsOf(auth)).to.have.length(3);
+    expect(read).to.be.below(500 * 10);
+  });
+
   it('must be a whole number above 0', () => {
     for (const max of [0, 1.5, '3']) expect(() => createAuth({ sessions: { max } })).to.throw('"sessions.max"');
   });
