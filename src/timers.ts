@@ -29,7 +29,7 @@ export function pause(ms: number): Promise<void> {
 }
 
 const TICK_MS = 20;
-const MAX_COUNTED_TICK_MS = 200;
+const MAX_COUNTED_TICK_MS = 100;
 
 /**
  * A time limit for another party's answer. Time in which our own event loop was blocked hardly counts,

@@ -205,6 +205,27 @@ describe('PostgresStore on a bad day', () => {
     expect((await auth.verify(await auth.createAccessToken('ada'))).identity).to.equal('ada');
   });
 
+  it('keeps a connection that it was opening during a long stall', async function () {
+    const link = await linkTo(await postgresUrl(this));
+    const { auth } = createAuth({ store: new PostgresStore({ url: link.url }) });
+    let openings = 0;
+    link.send = (chunk, pass) => (pass(), chunk.includes('application_name') && openings++ === 0 && stall(5200));
+    expect((await auth.verify(await auth.createAccessToken('ada'))).identity).to.equal('ada');
+    expect(openings).to.equal(1);
+  });
+
+  it('hangs up on a server that never greets it, so that its pool does not fill', async () => {
+    const server = createServer().listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    afterTest(() => server.close());
+    const hungUp = once(server, 'connection').then(([socket]) => once(socket.resume(), 'close'));
+    const { auth } = createAuth({
+      store: new PostgresStore({ url: `postgres://a@127.0.0.1:${server.address().port}` }),
+    });
+    expect(await codeOf(auth.sessions.start('ada'))).to.equal('AUTH_UNAVAILABLE');
+    await hungUp;
+  });
+
   it('waits for a thread to look up the server’s name, at its first use and later', async function () {
     const url = (await postgresUrl(this)).replace('127.0.0.1', 'localhost');
     const [used, unused] = await times(2, () => appOn({ pool: appPool(url, { maxUses: 1 }) }));

@@ -1,6 +1,11 @@
 import type * as Pg from 'pg';
 import { loadOptionalPeer } from '../../config/optional-peer';
 import { describeError } from '../../errors';
+import { Deadline } from '../../timers';
+import { watchThreads } from './threads';
+
+/** Longer than a request waits, so that a server which is slow to wake serves the next one. */
+const CONNECT_MS = 5000;
 
 /** A `Pool` of pg. */
 export interface PostgresPool {
@@ -23,10 +28,30 @@ export function openPool(connectionString: string): PostgresPool & { end(): Prom
   return new Pool({
     connectionString,
     fallback_application_name: 'routing-controllers-jwt',
-    // Longer than a request waits, so that a server which is slow to wake serves the next one.
-    connectionTimeoutMillis: 5000,
+    Client: withConnectLimit(Client),
+    // Only clears the pool's queue in a long outage. It counts our own stalls and waits for threads too.
+    connectionTimeoutMillis: 60_000,
     // Longer than between two sweeps, and shorter than the time after which gateways drop a silent connection.
     idleTimeoutMillis: 90_000,
     allowExitOnIdle: true,
   });
+}
+
+function withConnectLimit(Client: typeof Pg.Client): typeof Pg.Client {
+  return class extends Client {
+    constructor(config?: string | Pg.ClientConfig) {
+      super(config);
+      // A pool connects each client at once.
+      const limit = new Deadline(CONNECT_MS, () => {
+        stop();
+        this.connection.stream.destroy();
+      });
+      const stopWatching = watchThreads(() => limit.renew());
+      const stop = (): void => {
+        limit.cancel();
+        stopWatching();
+      };
+      this.once('connect', stop).once('end', stop);
+    }
+  };
 }
