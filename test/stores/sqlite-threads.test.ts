@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { SqliteStore } from 'routing-controllers-jwt/sqlite';
 import { codeOf, startApp, times } from '../support/app';
 import { sqliteFile } from '../support/stores';
-import { takeAllThreads, usualTimeLimit } from '../support/threads';
+import { rationThreads, takeAllThreads, usualTimeLimit } from '../support/threads';
 
 describe('SqliteStore when no thread is free', () => {
   it('waits for one, at its first use too', async function () {
@@ -18,6 +18,12 @@ describe('SqliteStore when no thread is free', () => {
     expect(await usualTimeLimit()).to.equal('AUTH_UNAVAILABLE');
     await free();
     await calls;
+  });
+
+  it('creates its tables in time although each step waits for one', async function () {
+    const { auth } = await startApp({ store: new SqliteStore(sqliteFile()) });
+    rationThreads(this, 400);
+    expect((await auth.verify(await auth.createAccessToken('ada'))).identity).to.equal('ada');
   });
 
   it('gives up in the end, and drops the writes that it had not begun', async function () {

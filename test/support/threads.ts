@@ -18,6 +18,17 @@ export function takeAllThreads(test) {
   return free;
 }
 
+/** Keeps all threads taken, but for a moment every `ms`: each job then waits that long, as under steady hashing. */
+export function rationThreads(test, ms) {
+  let free = takeAllThreads(test);
+  const timer = setInterval(() => {
+    const freeEarlier = free;
+    free = takeAllThreads(test);
+    freeEarlier();
+  }, ms);
+  afterTest(() => clearInterval(timer));
+}
+
 /** Resolves once a store that does not answer would have had its 503. */
 export function usualTimeLimit() {
   const store = Object.assign(new MemoryStore(), { listSessions: () => new Promise(() => {}) });

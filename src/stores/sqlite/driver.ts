@@ -1,6 +1,8 @@
 /** All that the store needs of a SQLite library. */
 export interface Driver {
   all(sql: string, parameters: string[]): Promise<unknown[]>;
+  /** Runs several statements in one turn on a thread, where each turn may be long in coming. */
+  script?: (sql: string) => Promise<void>;
   close(): Promise<void>;
 }
 

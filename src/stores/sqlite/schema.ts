@@ -32,8 +32,9 @@ export async function prepareSchema(driver: Driver): Promise<void> {
   await assertRecentSqlite(query);
   const version = await storedVersion(query);
   if (version !== undefined) assertKnownFormat('The SQLite database', version);
-  await query('PRAGMA journal_mode = WAL');
-  if (version === undefined) for (const statement of SCHEMA) await query(statement);
+  const statements = ['PRAGMA journal_mode = WAL', ...(version === undefined ? SCHEMA : [])];
+  if (driver.script) await driver.script(statements.join(';\n'));
+  else for (const statement of statements) await query(statement);
 }
 
 /** The `->>` operator came with 3.38. */

@@ -35,11 +35,12 @@ export function fileDriver(path: string, Database: typeof Sqlite3.Database): Dri
   const reader = ownConnection(path, Database);
   return {
     all: (sql, parameters) => (isSelect(sql) ? reader : writer).all(sql, parameters),
+    script: writer.script,
     close: () => reader.close().then(() => writer.close()),
   };
 }
 
-function ownConnection(path: string, Database: typeof Sqlite3.Database): Driver {
+function ownConnection(path: string, Database: typeof Sqlite3.Database): Required<Driver> {
   let opening: Promise<Sqlite3.Database> | undefined;
   const open = (): Promise<Sqlite3.Database> =>
     new Promise((resolve, reject) => {
@@ -65,6 +66,10 @@ function ownConnection(path: string, Database: typeof Sqlite3.Database): Driver 
       const database = await (opening ??= open());
       if (parameters.length === 0) return query(database, sql, parameters);
       return rowsOf(await (statements.get(sql) ?? keep(database, sql)), parameters);
+    },
+    async script(sql) {
+      const database = await (opening ??= open());
+      return new Promise((resolve, reject) => database.exec(sql, (error) => (error ? reject(error) : resolve())));
     },
     async close() {
       const database = await opening?.catch(() => undefined);
