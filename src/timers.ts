@@ -37,19 +37,21 @@ const MAX_COUNTED_TICK_MS = 100;
  */
 export class Deadline {
   // One timer serves them all: a refresh has seven, and a burst tens of thousands.
-  private static readonly running = new Set<Deadline>();
+  // Not a Set: V8 keeps a long-lived Set's outgrown tables, and all that they lead to, until a full collection.
+  private static started: Deadline[] = [];
   private static ticker: NodeJS.Timeout | undefined;
   private static lastTickAt = 0;
 
   hasPassed = false;
+  private isRunning = true;
   /** Set by the next tick, so that no time from before the start counts. */
   private left: number | undefined;
 
   constructor(
     private readonly ms: number,
-    private readonly onPassed?: () => void,
+    private onPassed?: () => void,
   ) {
-    Deadline.running.add(this);
+    Deadline.started.push(this);
     Deadline.ticker ??= setInterval(Deadline.tick, TICK_MS);
   }
 
@@ -63,25 +65,28 @@ export class Deadline {
   }
 
   cancel(): void {
-    if (!Deadline.running.delete(this) || Deadline.running.size > 0) return;
-    clearInterval(Deadline.ticker);
-    Deadline.ticker = undefined;
+    this.isRunning = false;
+    this.onPassed = undefined;
   }
 
   private static tick(this: void): void {
     const now = elapsed();
     const counted = Math.min(now - Deadline.lastTickAt, MAX_COUNTED_TICK_MS);
     Deadline.lastTickAt = now;
-    for (const deadline of Deadline.running) {
+    Deadline.started = Deadline.started.filter(({ isRunning }) => isRunning);
+    for (const deadline of Deadline.started) {
       deadline.left = deadline.left === undefined ? deadline.ms : deadline.left - counted;
       // Node runs timers before it reads sockets, and immediates after.
       if (deadline.left <= 0) setImmediate(() => deadline.strike());
     }
+    if (Deadline.started.length > 0) return;
+    clearInterval(Deadline.ticker);
+    Deadline.ticker = undefined;
   }
 
   private strike(): void {
-    if (this.left === undefined || !Deadline.running.has(this)) return;
-    this.cancel();
+    if (this.left === undefined || !this.isRunning) return;
+    this.isRunning = false;
     this.hasPassed = true;
     this.onPassed?.();
   }
