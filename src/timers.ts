@@ -37,7 +37,7 @@ const MAX_COUNTED_TICK_MS = 100;
  */
 export class Deadline {
   // One timer serves them all: a refresh has seven, and a burst tens of thousands.
-  // Not a Set: V8 keeps a long-lived Set's outgrown tables, and all that they lead to, until a full collection.
+  // Not a Set: adding to and deleting from a long-lived one measurably slows a busy SQL store.
   private static started: Deadline[] = [];
   private static ticker: NodeJS.Timeout | undefined;
   private static lastTickAt = 0;
